@@ -1,0 +1,206 @@
+"""The HiGHS engine: for large sparse programs, and for those on which the dense engine fails."""
+
+import math
+
+import highspy
+import numpy as np
+
+from globopt.lp.certificates import Certificate, certify, checked_ray, proves_empty
+from globopt.lp.data import LpData, entries
+from globopt.lp.scaling import power_of_two, units
+from globopt.lp.solution import AT_LOWER, AT_UPPER, BASIC, FAILED, INFEASIBLE, LpSolution, Warm
+from globopt.model import Array, Polytope
+from globopt.runtime import current
+
+_Model = highspy.HighsModelStatus
+_PLACES = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper)
+_SLICE_SECONDS = 0.5
+_NOISE = 1e-12
+_OPTIONS = {"output_flag": False, "presolve": "off", "solver": "simplex", "threads": 1, "small_matrix_value": 1e-12}
+_USUAL = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "simplex_scale_strategy": 0}
+_RETRIES = (
+    {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "simplex_scale_strategy": 0},
+    {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-9, "simplex_scale_strategy": 2},
+)
+
+
+class HighsEngine:
+    """Keeps a scaled copy of the data in HiGHS, and checks each answer against the original."""
+
+    def __init__(self, data: LpData) -> None:
+        self._data = data
+        self._highs = highspy.Highs()
+        self._revision: object = None
+        self._last: Warm | None = None
+        self._cost_unit = 1.0
+        self._units = self._lower = self._upper = np.empty(0)
+        self._configure(_OPTIONS | _USUAL)
+
+    def solve(self, warm: Warm | None, cutoff: float) -> LpSolution:
+        """Solve from `warm` or the last basis, and if the answer does not check, from scratch with other settings."""
+        data = self._data
+        if not ((data.lower <= data.upper) & (data.lower < np.inf) & (data.upper > -np.inf)).all():
+            return INFEASIBLE if (data.lower > data.upper).any() else FAILED
+        if not np.isfinite(data.cost).all():
+            return FAILED
+        start = warm or self._last
+        if self._revision is not data.revision:
+            rows, columns, values = entries(data.A)
+            if not np.isfinite(values).all():
+                return FAILED
+            filled = np.bincount(rows, minlength=data.A.shape[0]) > 0
+            if not filled.any():
+                return _without_entries(data.polytope(), data.cost)
+            self._load(rows, columns, values)
+        self._update()
+        if start is not None and start is not self._last:
+            self._set_basis(start)
+        solution = self._attempt(cutoff)
+        for options in _RETRIES:
+            if solution.status != "failed":
+                break
+            self._load(*entries(data.A))
+            self._update()
+            self._configure(options)
+            retried = self._attempt(math.inf)
+            self._configure(_USUAL)
+            if retried.status != "failed" or retried.bound > solution.bound:
+                solution = retried
+        self._last = solution.warm
+        return solution
+
+    def _configure(self, options: dict) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _load(self, rows: Array, columns: Array, values: Array) -> None:
+        data, size = self._data, self._data.size
+        self._units = units(rows, columns, values, size, data.lower, data.upper)
+        self._lower, self._upper = data.lower / self._units, data.upper / self._units
+        height = data.A.shape[0]
+        self._highs.passModel(
+            *(size, height, len(values), int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
+            *(np.zeros(size), self._lower[:size], self._upper[:size], self._lower[size:], self._upper[size:]),
+            np.searchsorted(rows, np.arange(height + 1)).astype(np.int32),
+            columns.astype(np.int32),
+            values * self._units[columns] / self._units[size + rows],
+            np.zeros(size, np.int32),
+        )
+        self._revision, self._last = data.revision, None
+
+    def _update(self) -> None:
+        """Hand over the costs, and the bounds that changed."""
+        data, size, highs = self._data, self._data.size, self._highs
+        cost = data.cost * self._units[:size]
+        self._cost_unit = float(power_of_two(np.abs(cost).max() or 1.0)) / 64
+        highs.changeColsCost(size, np.arange(size, dtype=np.int32), cost / self._cost_unit)
+        lower, upper = data.lower / self._units, data.upper / self._units
+        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper)).astype(np.int32)
+        if len(columns := changed[changed < size]):
+            highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
+        for place in changed[len(columns) :].tolist():
+            highs.changeRowBounds(place - size, lower[place], upper[place])
+        self._lower, self._upper = lower, upper
+
+    def _set_basis(self, warm: Warm) -> None:
+        places = [_PLACES[place] for place in warm.basis_for(len(self._units)).tolist()]
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = places[: self._data.size], places[self._data.size :]
+        self._highs.setBasis(basis)
+
+    def _run(self, cutoff: float) -> highspy.HighsModelStatus:
+        """Run in slices of time, between which the solve's limits are checked."""
+        highs, run, seconds = self._highs, current(), _SLICE_SECONDS
+        budget = 10_000 + 50 * len(self._units)
+        self._last = None
+        while True:
+            self._configure(
+                {
+                    "objective_bound": float(cutoff + 1e-9 * abs(cutoff) if cutoff > -math.inf else cutoff)
+                    / self._cost_unit,
+                    "simplex_iteration_limit": min(max(budget, 0), 2**31 - 1),
+                    "time_limit": highs.getRunTime() + seconds,
+                }
+            )
+            highs.run()
+            pivots = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+            run.count("lp_pivots", pivots)
+            if (status := highs.getModelStatus()) != _Model.kTimeLimit:
+                return status
+            run.check()
+            budget -= pivots
+            if not pivots:  # The slice went on factorising.
+                seconds *= 2
+
+    def _attempt(self, cutoff: float) -> LpSolution:
+        status = self._run(cutoff)
+        polytope, cost, size = self._data.polytope(), self._data.cost, self._data.size
+        if status == _Model.kInfeasible:
+            return INFEASIBLE if self._proved_empty(polytope) else FAILED
+        found = self._highs.getSolution()
+        if not (found.value_valid and found.dual_valid):
+            return FAILED
+        values = np.array(found.col_value + found.row_value)
+        warm = self._warm(values)
+        x = (values[:size] * self._units[:size]).clip(polytope.lower, polytope.upper)
+        if status == _Model.kUnbounded:
+            ray = checked_ray(polytope, cost, _denoised(self._highs.getPrimalRay()[2]) * self._units[:size])
+            if ray is None or not polytope.contains(x):
+                return FAILED
+            return LpSolution("unbounded", -math.inf, x, float(cost @ x), ray=ray, warm=warm)
+        bound, duals, reduced = self._certificate(polytope, np.array(found.row_dual))
+        if status == _Model.kOptimal and bound > -math.inf and polytope.contains(x):
+            value = float(cost @ x)
+            return LpSolution("optimal", min(bound, value), x, value, duals, reduced, None, warm)
+        if status == _Model.kObjectiveBound and bound < cutoff < math.inf:
+            return self._attempt(math.inf)
+        return LpSolution("cutoff" if bound >= cutoff else "failed", bound, None, math.inf, duals, reduced, None, warm)
+
+    def _certificate(self, polytope: Polytope, scaled_duals: Array) -> Certificate:
+        cost, factors = self._data.cost, self._cost_unit / self._units[polytope.size :]
+        certificate = certify(polytope, cost, scaled_duals * factors)
+        if certificate.bound == -math.inf:
+            certificate = certify(polytope, cost, _denoised(scaled_duals) * factors)
+        if certificate.bound == -math.inf:
+            from globopt.lp.enclosure import propagate
+
+            # Reduced costs would refer to the implied bounds, which the caller does not have.
+            implied = certify(propagate(polytope), cost, certificate.duals)
+            certificate = implied._replace(reduced_costs=np.zeros(polytope.size))
+        return certificate
+
+    def _proved_empty(self, polytope: Polytope) -> bool:
+        if self._highs.getDualRayExist()[1]:
+            ray, row_units = self._highs.getDualRay()[2], self._units[polytope.size :]
+            if proves_empty(polytope, ray / row_units) or proves_empty(polytope, _denoised(ray) / row_units):
+                return True
+        from globopt.lp.enclosure import propagate
+
+        implied = propagate(polytope)
+        return bool((implied.lower > implied.upper).any())
+
+    def _warm(self, values: Array) -> Warm | None:
+        status, basic = self._highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return None
+        basis = np.where(self._upper - values < values - self._lower, AT_UPPER, AT_LOWER).astype(np.int8)
+        basis[np.where(basic >= 0, basic, self._data.size - 1 - basic)] = BASIC
+        return Warm(basis)
+
+
+def _denoised(values: Array) -> Array:
+    return np.where(np.abs(values) > _NOISE * np.abs(values).max(), values, 0.0)
+
+
+def _without_entries(polytope: Polytope, cost: Array) -> LpSolution:
+    """Solve a program whose matrix is zero, for which HiGHS gives no basis and no rays."""
+    if (polytope.row_lower > 0).any() or (polytope.row_upper < 0).any():
+        return INFEASIBLE
+    inside = np.clip(0.0, polytope.lower, polytope.upper)
+    best = np.where(cost > 0, polytope.lower, np.where(cost < 0, polytope.upper, inside))
+    x = np.where(np.isfinite(best), best, inside)
+    warm = Warm(np.where(x > polytope.lower, AT_UPPER, AT_LOWER).astype(np.int8))
+    if np.isinf(best).any():
+        return LpSolution("unbounded", -math.inf, x, float(cost @ x), ray=np.sign(best - x), warm=warm)
+    bound, duals, reduced = certify(polytope, cost, np.zeros(len(polytope.row_lower)))
+    return LpSolution("optimal", bound, x, float(cost @ x), duals, reduced, None, warm)
