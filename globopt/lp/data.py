@@ -27,6 +27,11 @@ class LpData:
         size = self.size
         return Polytope(self.A, self.lower[size:], self.upper[size:], self.lower[:size], self.upper[:size])
 
+    def densify(self) -> None:
+        """Hold the matrix as a C-ordered array from now on."""
+        if not isinstance(self.A, np.ndarray):
+            self.A = np.ascontiguousarray(dense(self.A))
+
     def set_entries(self, rows: Array, columns: Array, values: Array | float) -> None:
         """Assign A[rows, columns] = values."""
         if isinstance(self.A, np.ndarray):
@@ -54,7 +59,7 @@ class LpData:
         A = A if A.ndim == 2 else A.reshape(1, -1)
         self.lower = np.concatenate((self.lower, np.full(A.shape[0], lower, dtype=float)))
         self.upper = np.concatenate((self.upper, np.full(A.shape[0], upper, dtype=float)))
-        self.A = stack(self.A, A)
+        self.A = np.ascontiguousarray(stack(self.A, dense(A))) if isinstance(self.A, np.ndarray) else stack(self.A, A)
         self.revision = object()
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from globopt.errors import Infeasible
 from globopt.lp.certificates import ROUNDOFF
 from globopt.lp.data import entries
-from globopt.lp.extrema import minima
+from globopt.lp.extrema import floors
 from globopt.model import Array, Polytope
 from globopt.model.arrays import identity
 
@@ -41,40 +41,40 @@ def enclose(polytope: Polytope) -> Polytope:
     polytope = propagate(polytope)
     if (polytope.lower > polytope.upper).any() or (polytope.row_lower > polytope.row_upper).any():
         raise Infeasible("no point meets the linear constraints")
-    floors = np.concatenate([polytope.lower, -polytope.upper])
-    missing = floors == -np.inf
+    known = np.concatenate([polytope.lower, -polytope.upper])
+    missing = known == -np.inf
     if not missing.any():
         return polytope
-    estimates = _floors(polytope, floors, missing)
+    estimates = _completed(polytope, known, missing)
     missing &= estimates > -np.inf
     for margin in _MARGINS if missing.any() else ():
-        trial = np.where(missing, estimates - margin * (1 + np.abs(estimates)), floors)
-        proved = _floors(_boxed(polytope, trial), floors, missing)
+        trial = np.where(missing, estimates - margin * (1 + np.abs(estimates)), known)
+        proved = _completed(_boxed(polytope, trial), known, missing)
         if (proved > trial)[missing].all():
             return _boxed(polytope, proved)
     return polytope
 
 
-def _boxed(polytope: Polytope, floors: Array) -> Polytope:
-    return polytope.with_bounds(floors[: polytope.size], 0.0 - floors[polytope.size :])
+def _boxed(polytope: Polytope, known: Array) -> Polytope:
+    return polytope.with_bounds(known[: polytope.size], 0.0 - known[polytope.size :])
 
 
-def _floors(polytope: Polytope, floors: Array, wanted: Array) -> Array:
-    """Return `floors`, the lower bounds on (x, -x), with the wanted ones found by LPs.
+def _completed(polytope: Polytope, known: Array, wanted: Array) -> Array:
+    """Return `known`, the lower bounds on (x, -x), with the wanted ones found by LPs.
 
     Where many variables lack only one bound, a single LP bounds the sum of their distances from the other.
     """
-    size, floors = polytope.size, floors.copy()
-    ceilings = -np.roll(floors, size)
+    size, known = polytope.size, known.copy()
+    ceilings = -np.roll(known, size)
     if (one_sided := wanted & (ceilings < np.inf)).sum() > _MANY:
         ends = ceilings[one_sided]
-        least = minima(polytope, 1.0 * one_sided[:size] - one_sided[size:]).bounds[0]
+        least = floors(polytope, np.array([1.0 * one_sided[:size] - one_sided[size:]]))[0]
         if least > -np.inf:
             error = (len(ends) + 4) * ROUNDOFF * (np.abs(ends).sum() + abs(least))
-            floors[one_sided] = ends - (ends.sum() - least + 2 * error)
+            known[one_sided] = ends - (ends.sum() - least + 2 * error)
             wanted = wanted & ~one_sided
     places, unit = np.flatnonzero(wanted), identity(size)
     for sign, chosen in ((1.0, places[places < size]), (-1.0, places[places >= size])):
         if len(chosen):
-            floors[chosen] = minima(polytope, sign * unit[chosen % size]).bounds
-    return floors
+            known[chosen] = floors(polytope, sign * unit[chosen % size])
+    return known

@@ -5,9 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt.errors import Infeasible
-from globopt.lp.program import LinearProgram, as_matrix
+from globopt.lp.data import LpData
+from globopt.lp.program import LinearProgram, as_matrix, suits_dense
 from globopt.model import Array, Matrix, Polytope, dense
 from globopt.model.arrays import stack
+from globopt.runtime import current
+
+_CHUNK_ENTRIES = 1_000_000
 
 
 class Extrema(NamedTuple):
@@ -23,30 +27,22 @@ def ranges(polytope: Polytope, A: Matrix, b: Array | float = 0.0) -> tuple[Array
 
     Like the other functions here, it raises `Infeasible` if an LP proves the polytope empty.
     """
-    low, high = extrema(polytope, A, b)
-    return low.bounds, high.bounds
+    bounds = floors(polytope, _both_signs(A, polytope.size))
+    count = len(bounds) // 2
+    return _plus(bounds[:count], b), -_plus(bounds[count:], np.negative(b))
 
 
 def extrema(polytope: Polytope, A: Matrix, b: Array | float = 0.0) -> tuple[Extrema, Extrema]:
     """Return the minima and the maxima of the rows of A x + b, with their points."""
-    A = as_matrix(A).reshape(-1, polytope.size)
-    (bounds, points), count = minima(polytope, stack(A, -A)), A.shape[0]
-    return Extrema(_plus(bounds[:count], b), points[:count]), Extrema(-_plus(bounds[count:], -b), points[count:])
+    bounds, points = minima(polytope, _both_signs(A, polytope.size))
+    count = len(bounds) // 2
+    low, high = _plus(bounds[:count], b), -_plus(bounds[count:], np.negative(b))
+    return Extrema(low, points[:count]), Extrema(high, points[count:])
 
 
 def minima(polytope: Polytope, A: Matrix, b: Array | float = 0.0) -> Extrema:
     """Return a safe lower bound on each row of A x + b, and a minimiser."""
-    A = dense(as_matrix(A).reshape(-1, polytope.size))
-    program = LinearProgram(polytope)
-    bounds, points = np.empty(len(A)), np.full(A.shape, np.nan)
-    for row, cost in enumerate(A):
-        program.set_cost(cost)
-        solution = program.solve()
-        if solution.status == "infeasible":
-            raise Infeasible("no point meets the linear constraints")
-        bounds[row] = solution.bound
-        if solution.status == "optimal":
-            points[row] = solution.x
+    bounds, points = _Minimiser(polytope).minimise(_rows(A, polytope.size))
     return Extrema(_plus(bounds, b), points)
 
 
@@ -56,9 +52,82 @@ def maxima(polytope: Polytope, A: Matrix, b: Array | float = 0.0) -> Extrema:
     return Extrema(-bounds, points)
 
 
+def floors(polytope: Polytope, A: Matrix) -> Array:
+    """Return the bounds of `minima` alone, holding only a few rows of a sparse A in dense form at a time."""
+    minimiser, step = _Minimiser(polytope), 1 + _CHUNK_ENTRIES // polytope.size
+    chunks = (A[first : first + step] for first in range(0, max(A.shape[0], 1), step))
+    return np.concatenate([minimiser.minimise(chunk).bounds for chunk in chunks])
+
+
+class _Minimiser:
+    """Minimises one objective after another: in compiled sweeps where the dense engine serves, else one by one."""
+
+    def __init__(self, polytope: Polytope) -> None:
+        self._polytope, self._run = polytope, current()
+        self._program: LinearProgram | None = None
+        self._data = LpData(polytope) if suits_dense(polytope.A, self._run.lp_engine) else None
+        self._state: Array | None = None
+
+    def minimise(self, A: Matrix) -> Extrema:
+        costs = np.array(dense(A), dtype=float, order="C")
+        found, row = Extrema(np.full(len(costs), np.nan), np.full(costs.shape, np.nan)), 0
+        while row < len(costs):
+            self._run.check()
+            if self._data is not None:
+                row, stuck = self._sweep(self._data, costs, row, found)
+                if not stuck:
+                    continue
+            if np.isnan(found.bounds[row]):
+                self._solve(costs, row, found)
+            row += 1
+        return found
+
+    def _sweep(self, data: LpData, costs: Array, first: int, found: Extrema) -> tuple[int, bool]:
+        from globopt.lp.dense.engine import COLD, restart
+        from globopt.lp.dense.sweep import sweep
+
+        if self._state is None:
+            data.densify()
+            self._state = restart(data.A, COLD)
+        row, solves, pivots, stuck = sweep(self._state, data.A, data.lower, data.upper, costs, first, *found)
+        self._run.count("lp_solves", solves)
+        self._run.count("lp_pivots", pivots)
+        if stuck:
+            self._state = None
+        return row, stuck
+
+    def _solve(self, costs: Array, row: int, found: Extrema) -> None:
+        """Solve one LP. Its vertex also settles later objectives of one variable that it has at the right bound."""
+        polytope = self._polytope
+        self._program = self._program or LinearProgram(polytope)
+        self._program.set_cost(costs[row])
+        solution = self._program.solve()
+        if solution.status == "infeasible":
+            raise Infeasible("no point meets the linear constraints")
+        found.bounds[row] = solution.bound
+        if solution.status == "optimal" and solution.x is not None:
+            found.points[row] = x = solution.x
+            coming = row + np.flatnonzero(np.isnan(found.bounds[row : row + 32]))
+            block = costs[coming]
+            missed = ((block > 0) & (x != polytope.lower)) | ((block < 0) & (x != polytope.upper))
+            settled = coming[~missed.any(axis=1) & (np.count_nonzero(block, axis=1) == 1)]
+            found.bounds[settled], found.points[settled] = np.nextafter(costs[settled] @ x, -np.inf), x
+
+
+def _rows(A: Matrix, size: int) -> Matrix:
+    A = as_matrix(A)
+    A = A if A.ndim == 2 else A.reshape(1, -1)
+    if A.shape[1] != size:
+        raise ValueError(f"the functions have {A.shape[1]} columns, but the polytope has {size} variables")
+    return A
+
+
+def _both_signs(A: Matrix, size: int) -> Matrix:
+    A = _rows(A, size)
+    return stack(A, -A)
+
+
 def _plus(bounds: Array, b: Array | float) -> Array:
-    """Return bounds + b, rounded down. Knuth's two-sum tells which way the sum was rounded."""
+    """Return bounds + b, rounded down unless b is zero."""
     total = bounds + b
-    with np.errstate(invalid="ignore"):
-        part = total - bounds
-        return np.where((bounds - (total - part)) + (b - part) < 0, np.nextafter(total, -np.inf), total)
+    return np.nextafter(total, -np.inf, out=total, where=np.not_equal(b, 0))

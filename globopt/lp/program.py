@@ -13,6 +13,10 @@ from globopt.runtime import current
 
 ENGINES = ("auto", "dense", "highs")
 
+_ALWAYS_DENSE = 100_000
+_NEVER_DENSE = 1_000_000
+_DENSITY = 0.1
+
 
 class Engine(Protocol):
     """Solves the program as it now stands, and reports only what it has checked."""
@@ -29,9 +33,8 @@ class LinearProgram:
 
     def __init__(self, polytope: Polytope, cost: Array | None = None, engine: str | None = None) -> None:
         self._choice = engine or current().lp_engine
-        if self._choice not in ENGINES:
-            raise InputError(f"{self._choice!r} is unknown; {suggestion(self._choice, ENGINES)}", "lp_engine")
         self._data = LpData(polytope)
+        self._dense = self._dense_engine()
         self._highs: Engine | None = None
         if cost is not None:
             self._data.cost[:] = cost
@@ -63,17 +66,44 @@ class LinearProgram:
     def add_rows(self, A: Matrix, lower: Array | float, upper: Array | float) -> None:
         """Append the rows lower <= A x <= upper."""
         self._data.add_rows(as_matrix(A), lower, upper)
+        if not suits_dense(self._data.A, self._choice):
+            self._dense = None
 
     def solve(self, warm: Warm | None = None, cutoff: float = math.inf) -> LpSolution:
         """Solve from `warm`, or else from where the last solve ended. It may stop once bound >= cutoff."""
         run = current()
         run.check()
         run.count("lp_solves")
+        if self._dense is not None:
+            solution = self._dense.solve(warm, cutoff)
+            if solution.status != "failed":
+                return solution
+            run.count("lp_fallbacks")
         if self._highs is None:
             from globopt.lp.highs import HighsEngine
 
             self._highs = HighsEngine(self._data)
         return self._highs.solve(warm, cutoff)
+
+    def _dense_engine(self) -> Engine | None:
+        if not suits_dense(self._data.A, self._choice):
+            return None
+        from globopt.lp.dense.engine import DenseEngine
+
+        self._data.densify()
+        return DenseEngine(self._data)
+
+
+def suits_dense(A: Matrix, engine: str) -> bool:
+    """Say whether this choice of engine means the dense one for this matrix."""
+    if engine not in ENGINES:
+        raise InputError(f"{engine!r} is unknown; {suggestion(engine, ENGINES)}", "lp_engine")
+    if engine != "auto":
+        return engine == "dense"
+    cells = A.shape[0] * A.shape[1]
+    if not _ALWAYS_DENSE < cells <= _NEVER_DENSE:
+        return cells <= _ALWAYS_DENSE
+    return bool((np.count_nonzero(A) if isinstance(A, np.ndarray) else A.nnz) >= _DENSITY * cells)
 
 
 def as_matrix(A: Any) -> Matrix:
