@@ -7,6 +7,7 @@ import numpy as np
 
 from globopt.lp.certificates import Certificate, certify, checked_ray, proves_empty
 from globopt.lp.data import LpData, entries
+from globopt.lp.enclosure import propagate
 from globopt.lp.scaling import power_of_two, units
 from globopt.lp.solution import AT_LOWER, AT_UPPER, BASIC, FAILED, INFEASIBLE, LpSolution, Warm
 from globopt.model import Array, Polytope
@@ -162,20 +163,16 @@ class HighsEngine:
         if certificate.bound == -math.inf:
             certificate = certify(polytope, cost, _denoised(scaled_duals) * factors)
         if certificate.bound == -math.inf:
-            from globopt.lp.enclosure import propagate
-
             # Reduced costs would refer to the implied bounds, which the caller does not have.
             implied = certify(propagate(polytope), cost, certificate.duals)
             certificate = implied._replace(reduced_costs=np.zeros(polytope.size))
         return certificate
 
     def _proved_empty(self, polytope: Polytope) -> bool:
-        if self._highs.getDualRayExist()[1]:
-            ray, row_units = self._highs.getDualRay()[2], self._units[polytope.size :]
-            if proves_empty(polytope, ray / row_units) or proves_empty(polytope, _denoised(ray) / row_units):
-                return True
-        from globopt.lp.enclosure import propagate
-
+        _, exists, ray = self._highs.getDualRay()
+        row_units = self._units[polytope.size :]
+        if exists and any(proves_empty(polytope, guess / row_units) for guess in (ray, _denoised(ray))):
+            return True
         implied = propagate(polytope)
         return bool((implied.lower > implied.upper).any())
 
