@@ -1,0 +1,75 @@
+"""The group of commands, and what becomes of errors."""
+
+import os
+import pkgutil
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+import globopt
+from globopt.cli.terminal import say
+
+COMMANDS = {
+    "solve": "globopt.cli.solve:solve",
+    "bound": "globopt.cli.bound:bound",
+    "list": "globopt.cli.listing:listing",
+    "generate": "globopt.cli.files:generate",
+    "schema": "globopt.cli.files:schema",
+    "convert": "globopt.cli.convert:convert",
+    "study": "globopt.cli.study:study",
+    "new-plugin": "globopt.cli.new_plugin:new_plugin",
+}
+INTERNAL_ERROR, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _LazyGroup(click.Group):
+    """Imports a command only when it is asked for, to keep start-up short."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return pkgutil.resolve_name(COMMANDS[cmd_name]) if cmd_name in COMMANDS else None
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(globopt.__version__, "-v", "--version", message="globopt %(version)s")
+def app() -> None:
+    """Deterministic global optimization by branch and bound.
+
+    Exit codes: 0 optimal, 1 internal error, 2 bad input or usage, 3 infeasible or unbounded,
+    4 limit or stalled, 130 interrupted.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command and exit with its code."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        sys.exit(_run(list(sys.argv[1:] if arguments is None else arguments)))
+
+
+def _run(arguments: list[str]) -> int:
+    try:
+        return int(app.main(arguments, prog_name="globopt", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
+    except globopt.InputError as error:
+        say(f"error: {error}")
+        return BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        return INTERRUPTED
+    except Exception as error:
+        if os.environ.get("GLOBOPT_DEBUG"):
+            traceback.print_exc()
+        say(f"internal error: {type(error).__name__}: {error} (set GLOBOPT_DEBUG=1 for the traceback)")
+        return INTERNAL_ERROR
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    say(f"warning: {message}")

@@ -1,0 +1,80 @@
+"""`globopt solve`."""
+
+import os
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import click
+
+import globopt
+from globopt.cli.summary import show_summary
+from globopt.cli.terminal import say
+from globopt.hooks.offers import load
+from globopt.io import jsontext
+from globopt.io.problems import format_of
+from globopt.io.text import check_writable, write_text
+from globopt.solver.options import LP_ENGINES
+
+EXIT_CODES = {"optimal": 0, "infeasible": 3, "unbounded": 3, "time_limit": 4, "node_limit": 4, "stalled": 4,
+              "interrupted": 130}  # fmt: skip
+
+
+@click.command()
+@click.argument("file")
+@click.option("--problem", "kind", metavar="CLASS", help="The class, if the file does not name it.")
+@click.option("--method", default="auto", show_default=True, metavar="NAME", help="See `globopt list CLASS`.")
+@click.option("--partition", metavar="NAME", help="Override the method's partition.")
+@click.option("--relaxation", metavar="NAME", help="Override its relaxation.")
+@click.option("--branching", metavar="NAME", help="Override its branching rule, as in bisection:ratio=0.4.")
+@click.option("--tightening", metavar="NAME", multiple=True, help="Override its tightenings; repeat it, or say none.")
+@click.option("--heuristic", metavar="NAME", multiple=True, help="Override its heuristics; repeat it, or say none.")
+@click.option("--selection", metavar="NAME", help="Override its order of regions.")
+@click.option("--abs-gap", default=1e-6, show_default=True, help="Stop when objective and bound are this close.")
+@click.option("--rel-gap", default=1e-6, show_default=True, help="The same, relative to the objective.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long.")
+@click.option("--node-limit", type=int, metavar="N", help="Stop after bounding this many regions.")
+@click.option("--memory-limit", default=256.0, show_default=True, metavar="MIB", help="Go depth-first beyond this.")
+@click.option("--lp-engine", type=click.Choice(LP_ENGINES), default="auto", show_default=True, help="What solves LPs.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@click.option("--output", "-o", metavar="FILE", help="Save the result: as JSON, or as the file's ending says.")
+def solve(file: str, kind: str | None, as_json: bool, output: str | None, **options: Any) -> int:
+    """Solve the problem in FILE to proved optimality."""
+    problem = read_problem(file, kind)
+    if output is not None:
+        check_output(output, file)
+    options |= {role: options[role] or None for role in ("tightening", "heuristic")}
+    with _progress() as observers:
+        result = globopt.solve(problem, observers=observers, **options)
+    if as_json:
+        click.echo(jsontext.dumps(result.to_dict()), nl=False)
+    else:
+        show_summary(problem, result)
+    if output is not None:
+        other = format_of(output, "render")
+        text = load(other.render)(problem, result) if other and other.render else jsontext.dumps(result.to_dict())
+        write_text(output, text)
+    return EXIT_CODES[result.status]
+
+
+def read_problem(file: str, kind: str | None) -> globopt.Problem:
+    """Read a problem, and say which class was found if the user named none."""
+    problem = globopt.read(file, kind)
+    if problem.recognised:
+        say(f"Recognised as {problem.kind}: {problem.recognised}.")
+    return problem
+
+
+def check_output(output: str, file: str) -> None:
+    """Refuse to write where it cannot be done, or over the input."""
+    check_writable(output)
+    if os.path.isfile(output) and os.path.samefile(output, file):
+        raise globopt.InputError("is the input file, and would be overwritten", file=output)
+
+
+def _progress() -> AbstractContextManager[list[globopt.Observer]]:
+    if not sys.stderr.isatty():
+        return nullcontext([])
+    from globopt.cli.progress import progress_line
+
+    return progress_line()

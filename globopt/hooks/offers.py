@@ -1,0 +1,97 @@
+"""What a plugin offers through the hooks. Wherever a callable is asked for, "module:name" loads it on first use."""
+
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from globopt.model import Problem
+
+ROLES = ("partition", "relaxation", "branching", "tightening", "heuristic", "selection")
+
+Lazy = Callable[..., Any] | str
+
+
+def load(target: Lazy) -> Callable[..., Any]:
+    """Return the callable, importing it if it is given as "module:name"."""
+    return _imported(target) if isinstance(target, str) else target
+
+
+@cache
+def _imported(target: str) -> Any:
+    return pkgutil.resolve_name(target)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A named way to fill a role. Parts for different classes or shapes may share a name."""
+
+    role: str
+    name: str
+    build: Lazy
+    """Called with the `Setup`, and with the options of "name:key=value". Raises `Unfit` to decline, with the reason."""
+    summary: str = ""
+    problems: tuple[str, ...] = ()
+    """The classes that it serves; all if empty."""
+    shapes: tuple[str, ...] = ()
+    """The shapes that it works on; all if empty. For a partition, the shape that it makes, if not its name."""
+    relaxations: tuple[str, ...] = ()
+    """The relaxations whose results it can read; all if empty."""
+
+    def __post_init__(self) -> None:
+        if self.role not in ROLES:
+            raise ValueError(f"part {self.name!r} has the role {self.role!r}; the roles are {', '.join(ROLES)}")
+
+
+@dataclass(frozen=True)
+class Method:
+    """A named choice of parts. A role left None takes the first part that fits."""
+
+    name: str
+    summary: str = ""
+    problems: tuple[str, ...] = ()
+    partition: str | None = None
+    relaxation: str | None = None
+    branching: str | None = None
+    tightening: tuple[str, ...] = ()
+    heuristic: tuple[str, ...] = ()
+    selection: str | None = None
+    choose: Lazy | None = None
+    """In place of the parts, as for `auto`: called with the prepared model, returns the `Method` to run."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """Random instances, for `globopt generate` and studies."""
+
+    name: str
+    build: Lazy
+    """Takes the sizes and `seed` as keyword arguments, and returns a `Problem`."""
+    summary: str = ""
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    """A kind of file other than JSON, known by its endings, such as ".csv"."""
+
+    suffixes: tuple[str, ...]
+    summary: str = ""
+    read: Lazy | None = None
+    """Called with the path and the class that the user named, or None. Returns a `Problem`."""
+    render: Lazy | None = None
+    """Called with the problem and its result, for `--output`. Returns the text of the file."""
+
+
+@dataclass
+class Setup:
+    """What a part is built from."""
+
+    problem: Problem
+    model: Any
+    """What `problem.prepare()` returned."""
+    shape: str
+    abs_gap: float
+    rel_gap: float
+    relaxation: Any = None
+    """The relaxation, which is built first; its `space` is the one to branch in."""

@@ -1,0 +1,48 @@
+"""The outcome of a solve."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from globopt.model.arrays import Array, plain
+
+RESULT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The best point and a proved bound, in the user's sense and variables."""
+
+    status: str
+    """One of optimal, infeasible, unbounded, time_limit, node_limit, interrupted and stalled."""
+    objective: float | None
+    bound: float
+    """No feasible point is better than this, whatever the status."""
+    x: Array | None
+    nodes: int = 0
+    """The number of regions that were bounded."""
+    branchings: int = 0
+    """The number of regions that were split."""
+    seconds: float = 0.0
+    method: Mapping[str, Any] = field(default_factory=dict)
+    """The method's name and the parts used."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    problem: str = ""
+    sense: str = "min"
+    variables: tuple[str, ...] | None = None
+    message: str | None = None
+    phases: Mapping[str, float] = field(default_factory=dict)
+    """Seconds by phase."""
+    counters: Mapping[str, int] = field(default_factory=dict)
+    """Events that the parts counted, such as `lp_solves` and `lp_fallbacks`."""
+
+    @property
+    def gap(self) -> float:
+        """|objective - bound|; infinite without a feasible point."""
+        return math.inf if self.objective is None else abs(self.objective - self.bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return strict JSON data, with None for what is infinite or absent."""
+        head = {"version": RESULT_VERSION, "status": None, "objective": None, "bound": None, "gap": self.gap}
+        return dict(plain(head | {entry.name: getattr(self, entry.name) for entry in fields(self)}))

@@ -1,0 +1,98 @@
+"""Reading text in whatever encoding it was saved, and writing it atomically."""
+
+import codecs
+import gzip
+import os
+import shutil
+import zlib
+from pathlib import Path
+
+from globopt.errors import InputError
+
+MAX_FILE_BYTES = 512 * 2**20
+
+StrPath = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: StrPath) -> bytes:
+    """Return a file's content, unpacked if it is gzipped."""
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            if file.peek(2)[:2] == b"\x1f\x8b":
+                data = gzip.GzipFile(fileobj=file).read(MAX_FILE_BYTES + 1)
+            else:  # A pipe has no size.
+                data = file.read(size or MAX_FILE_BYTES + 1) if size <= MAX_FILE_BYTES else b""
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}", file=str(path)) from None
+    if max(size, len(data)) > MAX_FILE_BYTES:
+        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB", file=str(path))
+    return data
+
+
+def read_text(path: StrPath) -> str:
+    """Return a file's text: UTF-8, UTF-16 or UTF-32 with or without a mark, and otherwise Windows-1252.
+
+    Numbers and keys read the same in every Windows code page, so that guess can affect only the spelling of names.
+    """
+    data = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked(data)
+    try:
+        return data.decode(encoding or "utf-8").lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"is not valid {encoding} at byte {error.start}", file=str(path)) from None
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def _unmarked(data: bytes) -> str | None:
+    """Tell a wide encoding by the zero bytes in a first character that is ASCII."""
+    zeros = bytes(byte == 0 for byte in data[:4])
+    patterns = {b"\0\1\1\1": "utf-32-le", b"\1\1\1\0": "utf-32-be", b"\0\1": "utf-16-le", b"\1\0": "utf-16-be"}
+    return patterns.get(zeros) or patterns.get(zeros[:2])
+
+
+def write_text(path: StrPath, text: str | bytes) -> None:
+    """Write a file (text as UTF-8) so that it holds either its old content or all of the new."""
+    data = text.encode("utf-8", "backslashreplace") if isinstance(text, str) else text
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".{target.name[:100]}.{os.urandom(4).hex()}.tmp"
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):  # A device or a pipe must not be replaced.
+            Path(path).write_bytes(data)
+            return
+        try:
+            with open(draft, "xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", file=str(path)) from None
+
+
+def check_writable(path: StrPath) -> None:
+    """Refuse a place that cannot be written, before the work that is to be saved there is done."""
+    folder = Path(os.path.realpath(path)).parent
+    if os.path.isdir(path):
+        raise InputError("cannot be written: it is a folder", file=str(path))
+    if os.path.exists(path) and not os.path.isfile(path):
+        return
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        cause = "is not writable" if folder.is_dir() else "does not exist"
+        raise InputError(f"cannot be written: its folder {cause}", file=str(path))

@@ -1,0 +1,1 @@
+"""The search. It knows no problem class and no shape; start reading at `search.py`."""

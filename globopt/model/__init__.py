@@ -1,0 +1,35 @@
+"""What is asked: polytopes, functions and problems, and the pieces from which a class reads its data."""
+
+from globopt.model.affine import Affine
+from globopt.model.arrays import Array, Matrix, dense, matrix, number, vector, width
+from globopt.model.function import Constraint, Function
+from globopt.model.polytope import Polytope
+from globopt.model.problem import Problem
+from globopt.model.schema import AffineKey, ConstraintKey, FunctionKey, Header, MatrixKey, Numbers, ProblemFile, Strict
+from globopt.model.terms import CHARGE_THRESHOLD, PythonFunction, Term
+
+__all__ = [
+    "CHARGE_THRESHOLD",
+    "Affine",
+    "AffineKey",
+    "Array",
+    "Constraint",
+    "ConstraintKey",
+    "Function",
+    "FunctionKey",
+    "Header",
+    "Matrix",
+    "MatrixKey",
+    "Numbers",
+    "Polytope",
+    "Problem",
+    "ProblemFile",
+    "PythonFunction",
+    "Strict",
+    "Term",
+    "dense",
+    "matrix",
+    "number",
+    "vector",
+    "width",
+]

@@ -1,0 +1,124 @@
+"""The base of every problem class."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from globopt.errors import InputError, suggestion
+from globopt.model.arrays import MAX_DIMENSION, Array, plain, width
+from globopt.model.function import Constraint
+from globopt.model.polytope import Polytope
+from globopt.model.schema import FORMAT_VERSION, Header, ProblemFile
+
+
+class Problem(ABC):
+    """A problem as the user stated it: the judge of every point that a search finds.
+
+    A subclass sets `kind` and `Schema`, takes the keys of its file as keyword arguments and passes on the
+    common ones, and defines `value` and `keys`. The first line of its docstring shows in `globopt list`.
+    A *point* is a vector of the variables, unless the class says otherwise in `solution`.
+    """
+
+    kind: ClassVar[str]
+    """The name in files and in `--problem`."""
+    Schema: ClassVar[type[Header]] = ProblemFile
+
+    constraints: tuple[Constraint, ...] = ()
+    file: str | None = None
+    """The file that it was read from, for messages."""
+    recognised: str | None = None
+    """Why this class was chosen, when the user named none."""
+    postsolve: Callable[[Any], Any] | None = None
+    """Set by a reader that reformulated a model: maps this problem's `Result` to the model's variables."""
+
+    def __init__(
+        self,
+        size: int | None = None,
+        *,
+        sense: str = "min",
+        name: str | None = None,
+        source: str | None = None,
+        variables: Sequence[str] | None = None,
+        A_ub: Any = None,
+        b_ub: Any = None,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        bounds: Any = None,
+    ) -> None:
+        """`size` is the number of variables that the class's own data shows, if it does: see `width`."""
+        if sense not in ("min", "max"):
+            raise InputError(f"{sense!r} is unknown; {suggestion(str(sense), ('min', 'max'))}", "sense")
+        self.sense, self.name, self.source = sense, name, source
+        self.sign = 1.0 if sense == "min" else -1.0
+        """The search minimises sign * value."""
+        pairs = len(bounds) if hasattr(bounds, "__len__") and len(bounds) and np.ndim(bounds[0]) else 0
+        found = size or width(A_ub, A_eq) or (len(variables) if variables is not None else pairs)
+        if not 0 < found <= MAX_DIMENSION:
+            cause = f"the limit is {MAX_DIMENSION:,} variables" if found else "give one pair for each variable"
+            raise InputError(f"the data shows {found:,} variables; {cause}", "bounds")
+        self.size = found
+        self.polytope = Polytope.parse(found, A_ub, b_ub, A_eq, b_eq, bounds)
+        self.variables = None if variables is None else _names(variables, found)
+
+    @abstractmethod
+    def value(self, points: Array) -> Array:
+        """Return the objective, in the user's sense, at each row of points."""
+
+    @abstractmethod
+    def keys(self) -> dict[str, Any]:
+        """Return the class's own keys of the file format. Arrays, affine maps and functions may stay as they are."""
+
+    def prepare(self) -> Any:
+        """Check the class's assumptions, and return what its parts share: they find it as `setup.model`.
+
+        Runs once in each solve, within the time limit, and must depend on the problem alone.
+        Raises `InputError`, `Infeasible` or `Unbounded`.
+        """
+        return self
+
+    def tidy(self, points: Array) -> Array:
+        """Return candidate points cleared of rounding noise, before they are judged."""
+        return np.minimum(np.maximum(points, self.polytope.lower), self.polytope.upper)
+
+    def feasible(self, points: Array) -> Array:
+        """Say which rows of points are feasible."""
+        met = self.polytope.contains(points)
+        for constraint in self.constraints:
+            if met.any():
+                met &= constraint.holds(points)
+        return met
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array | None:
+        """Return random points to test bounds with, or None if random points of the polytope will do."""
+        return None
+
+    def solution(self, point: Array) -> tuple[Array, dict[str, Any]]:
+        """Return the result's `x` and `details` for the best point."""
+        return point, {}
+
+    def summary(self, details: Mapping[str, Any]) -> list[tuple[str, float | str]]:
+        """Return labelled values to add to the summary on a terminal."""
+        return []
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the problem as strict JSON data in the file format."""
+        header = {"problem": self.kind, "version": FORMAT_VERSION, "name": self.name, "source": self.source}
+        keys = header | {"sense": self.sense, "variables": self.variables} | self.keys()
+        if issubclass(self.Schema, ProblemFile):
+            keys |= self.polytope.to_dict()
+        return dict(plain({key: value for key, value in keys.items() if value is not None}))
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} problem{f' {self.name!r}' if self.name else ''} in {self.size} variables>"
+
+
+def _names(variables: Sequence[str], size: int) -> tuple[str, ...]:
+    names = tuple(str(name) for name in variables)
+    if len(names) != size:
+        raise InputError(f"has {len(names)} names, but the problem has {size} variables", "variables")
+    if len(set(names)) < size:
+        raise InputError(f"{Counter(names).most_common(1)[0][0]!r} stands twice", "variables")
+    return names

@@ -1,0 +1,1 @@
+"""From a problem and options to a result: choose the parts, build them, run the kernel."""

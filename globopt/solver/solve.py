@@ -1,0 +1,65 @@
+"""`globopt.solve`."""
+
+import math
+from collections.abc import Sequence
+
+from globopt.errors import Infeasible, InputError, Unbounded
+from globopt.hooks import Observer, Result, registry
+from globopt.model import Problem
+from globopt.runtime import Run, Stop
+from globopt.solver.job import Job
+from globopt.solver.options import Choice, Options, names
+from globopt.solver.signals import interruptible
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    partition: str | None = None,
+    relaxation: str | None = None,
+    branching: str | None = None,
+    tightening: str | Sequence[str] | None = None,
+    heuristic: str | Sequence[str] | None = None,
+    selection: str | None = None,
+    abs_gap: float = 1e-6,
+    rel_gap: float = 1e-6,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    memory_limit: float = 256.0,
+    lp_engine: str = "auto",
+    observers: Sequence[Observer] = (),
+) -> Result:
+    """Solve a problem to proved optimality, or as far as the limits allow.
+
+    A part that is named overrides the method's; options follow its name, as in "bisection:ratio=0.4".
+    The gap is closed when |objective - bound| <= max(abs_gap, rel_gap * |objective|). `time_limit` is in
+    seconds, and `memory_limit`, on the open regions, in MiB. Ctrl-C returns the best point and a valid bound.
+    Raises `InputError` for a problem outside its class's assumptions, and for parts that do not fit.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not {type(problem).__name__}; see globopt.read and globopt.from_dict")
+    choice = Choice(method, partition, relaxation, branching, names(tightening), names(heuristic), selection)
+    options = Options(choice, abs_gap, rel_gap, time_limit, node_limit, memory_limit, lp_engine)
+    job = Job(problem, options, [*observers, *registry.observers(problem)])
+    run = Run(time_limit, lp_engine)
+    with run.active(), interruptible(run):
+        try:
+            search = job.set_up()
+            search.seed()
+            search.run(math.inf if node_limit is None else node_limit)
+            result = job.result()
+        except Stop as stop:
+            result = job.result(stop.status)
+        except (Infeasible, Unbounded) as proof:
+            if job.search is not None:  # Inside the search it speaks of one region, and proves nothing of the whole.
+                raise RuntimeError(f"a part raised {proof!r} after set-up") from proof
+            result = job.result("infeasible" if isinstance(proof, Infeasible) else "unbounded", str(proof) or None)
+        except InputError as error:
+            error.file = error.file or problem.file
+            raise
+    if problem.postsolve is not None:
+        result = problem.postsolve(result)
+    for observer in job.observers:
+        observer.finished(result)
+    return result
