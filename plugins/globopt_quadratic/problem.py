@@ -1,0 +1,59 @@
+"""The problem class."""
+
+from typing import Any
+
+import numpy as np
+
+from globopt.errors import InputError
+from globopt.model import Array, Constraint, ConstraintKey, Function, FunctionKey, Problem, ProblemFile, dense, width
+
+
+class QuadraticFile(ProblemFile, kw_only=True):
+    """The keys of a `quadratic` file."""
+
+    objective: FunctionKey
+    constraints: list[ConstraintKey] | None = None
+
+
+class Quadratic(Problem):
+    """A quadratic objective under quadratic constraints, convex or not, equalities included.
+
+    `objective` is a function {"constant", "linear", "quadratic"}, and `constraints` a list of
+    {"function", "lb", "ub"}. Terms that are powers with the exponent 2 are multiplied out.
+    """
+
+    kind = "quadratic"
+    Schema = QuadraticFile
+
+    def __init__(self, objective: Any, constraints: Any = None, **common: Any) -> None:
+        listed = constraints if isinstance(constraints, list | tuple) else ()
+        super().__init__(width(objective, *(getattr(row, "function", row) for row in listed)), **common)
+        self.objective = _expanded(Function.parse(objective, self.size, "objective"))
+        self.constraints = tuple(
+            Constraint(_expanded(row.function), row.lower, row.upper)
+            for row in Constraint.parse_all(constraints, self.size)
+        )
+
+    def value(self, points: Array) -> Array:
+        return self.objective(points)
+
+    def keys(self) -> dict[str, Any]:
+        return {"objective": self.objective, "constraints": list(self.constraints) or None}
+
+
+def _expanded(function: Function) -> Function:
+    """Return the function with its squares multiplied out, or refuse one that is not quadratic."""
+    for box in function.callables:
+        raise InputError("a callable is not quadratic; the class dc takes it", box.field)
+    if not function.terms:
+        return function
+    constant, linear, Q = function.constant, function.linear, function.quadratic
+    for term in function.terms:
+        if term.kind != "power" or term.exponent != 2:
+            name = f"power {term.exponent:g}" if term.kind == "power" else term.kind
+            raise InputError(f"{name} is not quadratic; the class dc takes it", term.field)
+        A, b, weights = dense(term.argument.A, term.field), term.argument.b, term.weights
+        square = (A.T * weights) @ A
+        constant, linear = constant + float(weights @ b**2), linear + 2 * (weights * b) @ A
+        Q = square + square.T + (0.0 if Q is None else dense(Q, term.field))
+    return Function(constant, linear, Q if np.any(Q) else None, field=function.field)
