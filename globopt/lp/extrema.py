@@ -65,16 +65,16 @@ class _Minimiser:
     def __init__(self, polytope: Polytope) -> None:
         self._polytope, self._run = polytope, current()
         self._program: LinearProgram | None = None
-        self._data = LpData(polytope) if suits_dense(polytope.A, self._run.lp_engine) else None
-        self._state: Array | None = None
+        self._data = LpData(polytope)
+        self._home = self._feasible_state() if suits_dense(polytope.A, self._run.lp_engine) else None
 
     def minimise(self, A: Matrix) -> Extrema:
         costs = np.array(dense(A), dtype=float, order="C")
         found, row = Extrema(np.full(len(costs), np.nan), np.full(costs.shape, np.nan)), 0
         while row < len(costs):
             self._run.check()
-            if self._data is not None:
-                row, stuck = self._sweep(self._data, costs, row, found)
+            if self._home is not None:
+                row, stuck = self._sweep(self._home, costs, row, found)
                 if not stuck:
                     continue
             if np.isnan(found.bounds[row]):
@@ -82,18 +82,23 @@ class _Minimiser:
             row += 1
         return found
 
-    def _sweep(self, data: LpData, costs: Array, first: int, found: Extrema) -> tuple[int, bool]:
-        from globopt.lp.dense.engine import COLD, restart
+    def _feasible_state(self) -> Array | None:
+        from globopt.lp.dense.engine import DenseEngine
+
+        self._data.densify()
+        self._run.count("lp_solves")
+        solution = DenseEngine(self._data).solve(None, np.inf)
+        if solution.status == "infeasible":
+            raise Infeasible("no point meets the linear constraints")
+        return None if solution.warm is None else solution.warm.state
+
+    def _sweep(self, home: Array, costs: Array, first: int, found: Extrema) -> tuple[int, bool]:
         from globopt.lp.dense.sweep import sweep
 
-        if self._state is None:
-            data.densify()
-            self._state = restart(data.A, COLD)
-        row, solves, pivots, stuck = sweep(self._state, data.A, data.lower, data.upper, costs, first, *found)
+        data = self._data
+        row, solves, pivots, stuck = sweep(home, data.A, data.lower, data.upper, costs, first, *found)
         self._run.count("lp_solves", solves)
         self._run.count("lp_pivots", pivots)
-        if stuck:
-            self._state = None
         return row, stuck
 
     def _solve(self, costs: Array, row: int, found: Extrema) -> None:

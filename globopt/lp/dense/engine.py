@@ -12,7 +12,7 @@ from globopt.lp.solution import FAILED, INFEASIBLE, LpSolution, Warm
 from globopt.model import Array
 from globopt.runtime import current
 
-COLD = np.empty(0, np.int8)
+_COLD = np.empty(0, np.int8)
 
 
 class DenseEngine:
@@ -27,10 +27,10 @@ class DenseEngine:
         """Solve from `warm` or the last basis, and if that fails, from scratch."""
         data, warm = self._data, warm or self._last
         if warm is None:
-            return self._solve(restart(data.A, COLD), cutoff)
+            return self._solve(restart(data.A, _COLD), cutoff)
         fits = warm.state is not None and warm.revision is data.revision
         solution = self._solve(np.array(warm.state) if fits else restart(data.A, warm.basis), cutoff)
-        return self._solve(restart(data.A, COLD), cutoff) if solution is FAILED else solution
+        return self._solve(restart(data.A, _COLD), cutoff) if solution is FAILED else solution
 
     def _solve(self, state: Array, cutoff: float) -> LpSolution:
         data, run, pivots = self._data, current(), 0

@@ -8,7 +8,7 @@ import math
 
 from globopt.compiled import compiled, vectorised
 from globopt.lp.dense.state import GROUP, LISTED, LOWER, PRICE, UPPER, VALUE, WEIGHT, WORK
-from globopt.lp.dense.tableau import pivot
+from globopt.lp.dense.tableau import NONE, pivot
 from globopt.model import Array
 
 PAUSED, REACHED = -1, -2
@@ -103,7 +103,7 @@ def dual_simplex(
     height, size = T.shape
     stalled = 0
     for taken in range(limit):
-        row, score = -1, 0.0
+        row, score = NONE, 0.0
         for i in range(height):
             k = size + i
             excess = max(V[LOWER, k] - V[VALUE, k], V[VALUE, k] - V[UPPER, k], tolerance) - tolerance
@@ -189,7 +189,7 @@ def primal_simplex(T: Array, V: Array, tolerance: float, slack: float, scale: fl
                 reach = min(reach, (room + slack) * inverse)
         if reach == math.inf:
             return taken, column
-        row, largest = -1, 0.0
+        row, largest = NONE, 0.0
         for i in range(height):
             if V[WORK, size + i] <= reach and abs(T[i, column]) > largest:
                 row, largest = i, abs(T[i, column])

@@ -8,7 +8,7 @@ from globopt.compiled import compiled
 from globopt.lp.dense.pivoting import PRIMAL_TOLERANCE, REACHED, dual_simplex, jitter, move, primal_simplex
 from globopt.lp.dense.proofs import is_ray, meets_rows, safe_bound
 from globopt.lp.dense.state import AGE, LOWER, MULTIPLIER, PIVOTS, POINT, PRICE, UPPER, VALUE, unpack
-from globopt.lp.dense.tableau import basis_of, factorise
+from globopt.lp.dense.tableau import NONE, basis_of, factorise
 from globopt.lp.dense.transfer import compute_prices, compute_values, load_bounds, store_duals, store_point, store_ray
 from globopt.model import Array
 
@@ -28,6 +28,12 @@ _GAP = 1e-11
 def pivot_limit(height: int, size: int) -> int:
     """Return the pivots after which a solve has failed."""
     return 1000 + 30 * (height + size)
+
+
+@compiled
+def _count(state: Array, taken: int) -> None:
+    state[PIVOTS] += taken
+    state[AGE] += taken
 
 
 @compiled
@@ -75,6 +81,10 @@ def solve(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutof
 
     Costs and bounds may differ freely from the last call; A must be the matrix that the state was made for.
     `CUTOFF` means bound >= cutoff. After `UNFINISHED`, call again to go on; after `FAILED`, use another engine.
+
+    Each turn recomputes prices and values, which removes shifts and perturbations, and runs the method that
+    the result calls for. An answer that fails its check is doubted: the tableau is factorised afresh, then
+    the tolerances are tightened. A violation too small to prove infeasibility is allowed, if x still checks.
     """
     T, V = unpack(state)
     height, size = T.shape
@@ -110,7 +120,7 @@ def solve(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutof
 
         if feasible and not wrong:
             store_point(V, size, lower, upper, value_scale)
-            store_duals(T, V, duals, 1.0, taken, 0.0)
+            store_duals(T, V, duals, 1.0, NONE, 0.0)
             bound = safe_bound(A, cost, lower, upper, duals)
             settled = doubts > 0 or state[AGE] <= min(height, size)
             checked = bound > -math.inf and meets_rows(A, lower, upper, point)
@@ -125,11 +135,10 @@ def solve(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutof
             store_point(V, size, lower, upper, value_scale)
             scale = value_scale if value_scale > 0 else 1.0
             taken, column = primal_simplex(T, V, price_tolerance, harris * value_tolerance, scale, steps)
+            _count(state, taken)
             if column >= 0:
                 store_ray(T, V, column)
                 if is_ray(A, cost, lower, upper, duals) and meets_rows(A, lower, upper, point):
-                    state[PIVOTS] += taken
-                    state[AGE] += taken
                     return UNBOUNDED, -math.inf
                 doubted = taken == 0
         else:
@@ -137,28 +146,23 @@ def solve(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutof
             _mend_prices(T, V, price_tolerance, scale)
             slack = harris * _DUAL_TOLERANCE * max(price_scale, 1e-3 * scale)
             taken, row = dual_simplex(T, V, value_tolerance, slack, scale, math.inf if unboxed else trigger, steps)
-            status, bound = FAILED, -math.inf
+            _count(state, taken)
             if row == REACHED:
-                store_duals(T, V, duals, 1.0, taken, 0.0)
+                store_duals(T, V, duals, 1.0, NONE, 0.0)
                 bound, trigger = safe_bound(A, cost, lower, upper, duals), math.inf
-                status = CUTOFF if bound >= cutoff else FAILED
+                if bound >= cutoff:
+                    return CUTOFF, bound
             elif row >= 0:
                 below = V[LOWER, size + row] - V[VALUE, size + row]
                 store_duals(T, V, duals, 0.0, row, 1.0 if below > 0 else -1.0)
                 if safe_bound(A, np.zeros(size), lower, upper, duals) > 0:
-                    status, bound = INFEASIBLE, math.inf
-                elif taken == 0:
+                    return INFEASIBLE, math.inf
+                if taken == 0:
                     doubted = True
                     excess = max(below, V[VALUE, size + row] - V[UPPER, size + row])
                     if state[AGE] == 0 and excess < 1e-7 * value_scale:
                         allowance = 2 * excess
-            if status != FAILED:
-                state[PIVOTS] += taken
-                state[AGE] += taken
-                return status, bound
 
-        state[PIVOTS] += taken
-        state[AGE] += taken
         if doubted:
             doubts += 1
             if doubts > 3:

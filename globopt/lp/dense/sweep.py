@@ -1,6 +1,8 @@
-"""Many objectives over one polytope, each solved from the vertex of the one before."""
+"""Many objectives over one polytope, in one compiled call."""
 
 import math
+
+import numpy as np
 
 from globopt.compiled import compiled
 from globopt.lp.dense.proofs import safe_bound
@@ -22,27 +24,36 @@ def _minimises_over_box(cost: Array, x: Array, lower: Array, upper: Array) -> bo
 
 @compiled
 def sweep(
-    state: Array, A: Array, lower: Array, upper: Array, costs: Array, first: int, bounds: Array, points: Array
+    home: Array, A: Array, lower: Array, upper: Array, costs: Array, first: int, bounds: Array, points: Array
 ) -> tuple[int, int, int, bool]:
     """Minimise each row of `costs` from `first` on whose bound is still NaN, writing its bound and its vertex.
 
-    A vertex also settles the coming objectives that it minimises over the bounds alone. Return the next
-    row, the numbers of LPs and pivots, and whether that row's LP ended neither optimal nor unbounded.
+    Each LP starts from the last vertex if that is the cheaper, and otherwise from `home`, a solved state
+    near the slack basis, from which no earlier answer has to be undone. A vertex also settles the coming
+    objectives that it minimises over the bounds alone. Return the next row, the numbers of LPs and of
+    pivots, and whether that row's LP ended neither optimal nor unbounded.
     """
     height, size = A.shape
-    x, duals = point(state), multipliers(state)
-    solves, taken = 0, 0
+    state = np.zeros(len(home))
+    origin, solves, taken = point(home), 0, 0
+    x = origin
     for row in range(first, len(costs)):
         if not math.isnan(bounds[row]):
             continue
-        if (taken + 4 * solves) * (height * size + _OVERHEAD) > WORK_LIMIT:
+        if solves and (taken + 5 * solves) * (height * size + _OVERHEAD) > WORK_LIMIT:
             return row, solves, taken, False
-        status, bound = solve(state, A, costs[row], lower, upper, math.inf)
+        saving = 0.0
+        for j in range(size):
+            saving += costs[row, j] * (origin[j] - x[j])
+        if not saving > 0:
+            for k in range(len(home)):
+                state[k] = home[k]
+        status, bounds[row] = solve(state, A, costs[row], lower, upper, math.inf)
         taken += pivots(state)
         if status != OPTIMAL and status != UNBOUNDED:
+            bounds[row] = math.nan
             return row, solves, taken, True
-        solves += 1
-        bounds[row] = bound
+        x, duals, solves = point(state), multipliers(state), solves + 1
         for other in range(row, min(row + (_LOOKAHEAD if status == OPTIMAL else 0), len(costs))):
             if other > row:
                 if not (math.isnan(bounds[other]) and _minimises_over_box(costs[other], x, lower, upper)):

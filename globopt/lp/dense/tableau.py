@@ -1,6 +1,7 @@
 """Building and changing the condensed tableau."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from globopt.lp.dense.state import (
 )
 from globopt.lp.solution import AT_LOWER, AT_UPPER, BASIC
 from globopt.model import Array
+
+NONE: Any = np.intp(-1)
+"""No row or column. For a plain -1, Numba would compile a second copy of each kernel that it can reach."""
 
 _SCALING_PASSES = 8
 _UNIT_LIMIT = 2.0**20
@@ -118,7 +122,7 @@ def factorise(T: Array, V: Array, A: Array, basis: Array) -> None:
     known = min(len(basis), size + height)
     for j in range(min(known, size)):
         if basis[j] == BASIC:
-            row, largest = -1, _SINGULAR
+            row, largest = NONE, _SINGULAR
             for i in range(known - size):
                 if abs(T[i, j]) > largest and basis[size + i] != BASIC and V[LABEL, size + i] >= size:
                     row, largest = i, abs(T[i, j])
@@ -163,7 +167,7 @@ def replace_row(state: Array, A: Array, row: int) -> None:
     unit = V[UNIT, size + row] = _row_unit(A, V, row)
     state[AGE] += 1
     for _ in range(2):
-        place = 0
+        place = NONE
         for k in range(size + height):
             variable = int(V[LABEL, k])
             if variable == size + row:
@@ -186,8 +190,8 @@ def replace_row(state: Array, A: Array, row: int) -> None:
             eliminate(T, V, place)
             return
         # The new row would make the basis nearly singular, so its activity becomes basic first.
-        leaving = 0
+        leaving, largest = NONE, -1.0
         for i in range(height):
-            if abs(T[i, place]) > abs(T[leaving, place]):
-                leaving = i
+            if abs(T[i, place]) > largest:
+                leaving, largest = i, abs(T[i, place])
         pivot(T, V, leaving, place)
