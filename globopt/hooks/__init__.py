@@ -1,7 +1,7 @@
 """The contract between the kernel and its plugins."""
 
 from globopt.hooks.events import Observer, Progress
-from globopt.hooks.offers import Family, FileFormat, Method, Part, Setup
+from globopt.hooks.offers import Family, FileFormat, Method, Part, Recogniser, Recognition, Setup
 from globopt.hooks.parts import Branching, Heuristic, Partition, Relaxation, Selection, Tightening
 from globopt.hooks.regions import Bounds, Nodes, Region, Space
 from globopt.hooks.result import Result
@@ -19,6 +19,8 @@ __all__ = [
     "Part",
     "Partition",
     "Progress",
+    "Recogniser",
+    "Recognition",
     "Region",
     "Relaxation",
     "Result",

@@ -1,11 +1,12 @@
 """What a plugin offers through the hooks. Wherever a callable is asked for, "module:name" loads it on first use."""
 
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from globopt.hooks.result import Result
 from globopt.model import Problem
 
 ROLES = ("partition", "relaxation", "branching", "tightening", "heuristic", "selection")
@@ -81,6 +82,30 @@ class FileFormat:
     """Called with the path and the class that the user named, or None. Returns a `Problem`."""
     render: Lazy | None = None
     """Called with the problem and its result, for `--output`. Returns the text of the file."""
+
+
+@dataclass(frozen=True)
+class Recogniser:
+    """Says whether a general `Model`, as read from another system, is a problem of one class."""
+
+    name: str
+    """The class."""
+    recognise: Lazy
+    """Called with the `Model`. Returns a `Recognition`, or raises `Unfit` to decline, with the reason."""
+    rank: float = 0.0
+    """Lower ranks are asked first, so give a specific class a low one. Ours run from 10 to 90."""
+
+
+@dataclass(frozen=True)
+class Recognition:
+    """A model, restated as a problem of one class."""
+
+    document: Mapping[str, Any]
+    """The keys of the class's file format, as for `globopt.from_dict`."""
+    reason: str
+    """Why the model belongs to the class."""
+    restore: Callable[[Result], Result] | None = None
+    """If the document's variables or objective are not the model's: maps a result back. It must be picklable."""
 
 
 @dataclass

@@ -14,7 +14,7 @@ import pluggy
 from globopt.errors import InputError, PluginWarning, suggestion
 from globopt.hooks import specs
 from globopt.hooks.events import Observer
-from globopt.hooks.offers import Family, FileFormat, Method, Part
+from globopt.hooks.offers import Family, FileFormat, Method, Part, Recogniser
 from globopt.model import Problem
 
 _HOOKS: dict[type, str] = {
@@ -23,6 +23,7 @@ _HOOKS: dict[type, str] = {
     Method: "globopt_methods",
     Family: "globopt_families",
     FileFormat: "globopt_file_formats",
+    Recogniser: "globopt_recognisers",
 }
 _registered: dict[str, Any] = {}
 
@@ -36,6 +37,8 @@ class Catalog:
     methods: list[Method] = field(default_factory=list)
     families: dict[str, Family] = field(default_factory=dict)
     formats: list[FileFormat] = field(default_factory=list)
+    recognisers: list[Recogniser] = field(default_factory=list)
+    """In the order of their ranks."""
 
     def problem_class(self, kind: str) -> type[Problem]:
         """Return the class of this name."""
@@ -56,8 +59,8 @@ class Catalog:
 def register(*plugins: Any) -> None:
     """Add plugins without packaging them, for the rest of this process.
 
-    Each is a module or object with hooks, or a single problem class, `Part`, `Method`, `Family` or
-    `FileFormat`. Registering the same name again replaces the first, as when a notebook's cell is run again.
+    Each is a module or object with hooks, or a single problem class, `Part`, `Method`, `Family`, `FileFormat` or
+    `Recogniser`. Registering the same name again replaces the first, as when a notebook's cell is run again.
     """
     manager = _manager()
     for plugin in plugins:
@@ -134,6 +137,7 @@ def catalog() -> Catalog:
         [offer for offer in found if isinstance(offer, Method)],
         {offer.name: offer for offer in found if isinstance(offer, Family)},
         [offer for offer in found if isinstance(offer, FileFormat)],
+        sorted((offer for offer in found if isinstance(offer, Recogniser)), key=lambda offer: offer.rank),
     )
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import pluggy
 
 from globopt.hooks.events import Observer
-from globopt.hooks.offers import Family, FileFormat, Method, Part
+from globopt.hooks.offers import Family, FileFormat, Method, Part, Recogniser
 from globopt.model import Problem
 
 hookspec = pluggy.HookspecMarker("globopt")
@@ -43,6 +43,12 @@ def globopt_families() -> Iterable[Family]:
 @hookspec
 def globopt_file_formats() -> Iterable[FileFormat]:
     """Return readers of problems and writers of results, for files other than JSON."""
+    return ()
+
+
+@hookspec
+def globopt_recognisers() -> Iterable[Recogniser]:
+    """Return recognisers, which find the class of a model from CVXPY, AMPL or an LP or MPS file."""
     return ()
 
 

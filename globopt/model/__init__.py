@@ -3,6 +3,7 @@
 from globopt.model.affine import Affine
 from globopt.model.arrays import Array, Matrix, dense, matrix, number, vector, width
 from globopt.model.function import Constraint, Function
+from globopt.model.general import Atom, Expression, Model, Row
 from globopt.model.polytope import Polytope
 from globopt.model.problem import Problem
 from globopt.model.schema import AffineKey, ConstraintKey, FunctionKey, Header, MatrixKey, Numbers, ProblemFile, Strict
@@ -13,18 +14,22 @@ __all__ = [
     "Affine",
     "AffineKey",
     "Array",
+    "Atom",
     "Constraint",
     "ConstraintKey",
+    "Expression",
     "Function",
     "FunctionKey",
     "Header",
     "Matrix",
     "MatrixKey",
+    "Model",
     "Numbers",
     "Polytope",
     "Problem",
     "ProblemFile",
     "PythonFunction",
+    "Row",
     "Strict",
     "Term",
     "dense",

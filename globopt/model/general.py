@@ -1,0 +1,206 @@
+"""An algebraic model of no class yet: what every front end produces, and what a recogniser reads.
+
+All is sparse, so a model takes time and memory in proportion to its nonzeros.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from globopt.model.arrays import Array, Matrix
+from globopt.model.function import Function
+from globopt.model.terms import CHARGE_THRESHOLD
+
+_SHOWN_PIECES, _SHOWN_LEVELS = 3, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Atom:
+    """A nonlinear function of expressions.
+
+    `kind` is a kind of term, "product", "ratio" (the first argument over the second), or the name of a function
+    that the file format lacks, such as "sin". Only product, ratio, min, max and norm take several arguments.
+    """
+
+    kind: str
+    arguments: tuple["Expression", ...]
+    exponent: float = 1.0
+
+    @cached_property
+    def variables(self) -> frozenset[int]:
+        """The variables that it depends on."""
+        return frozenset(j for part in self.arguments for j in (*part.linear, *part.nonlinear_variables()))
+
+    @cached_property
+    def depth(self) -> int:
+        """1 if no argument holds another atom."""
+        return 1 + max((atom.depth for part in self.arguments for atom in part.atoms), default=0)
+
+    def value(self, x: Array) -> float:
+        """Return the value at a point. An argument that rounding has pushed below the domain counts as zero."""
+        t = np.array([argument.value(x) for argument in self.arguments])
+        with np.errstate(all="ignore"):
+            match self.kind:
+                case "product":
+                    return float(t.prod())
+                case "ratio":
+                    return float(t[0] / t[1])
+                case "norm":
+                    return float(np.linalg.norm(t))
+                case "min" | "max":
+                    return float(getattr(t, self.kind)())
+                case "fixed-charge":
+                    return float(t[0] > CHARGE_THRESHOLD)
+                case "sqrt":
+                    return math.sqrt(max(t[0], 0.0))
+                case "power":
+                    return float((t[0] if self.exponent.is_integer() else np.maximum(t[0], 0.0)) ** self.exponent)
+            return float(getattr(np, self.kind)(t[0]))
+
+    def text(self, names: Sequence[str], levels: int = _SHOWN_LEVELS) -> str:
+        """Return a short form for messages."""
+        parts = _shortened(argument.text(names, levels - 1) for argument in self.arguments)
+        if self.kind not in ("product", "ratio", "power"):
+            return f"{self.kind}({', '.join(parts)})"
+        parts = [f"({part})" if " " in part or "*" in part else part for part in parts]
+        if self.kind == "power":
+            return f"{parts[0]}^{self.exponent:g}"
+        return ("*" if self.kind == "product" else "/").join(parts)
+
+
+@dataclass(eq=False, slots=True)
+class Expression:
+    """constant + sum linear[j] x_j + sum quadratic[i, j] x_i x_j + sum atoms[a] a(x), with i <= j and no zeros."""
+
+    constant: float = 0.0
+    linear: dict[int, float] = field(default_factory=dict)
+    quadratic: dict[tuple[int, int], float] = field(default_factory=dict)
+    atoms: dict[Atom, float] = field(default_factory=dict)
+
+    @classmethod
+    def of_rows(cls, A: Matrix, b: Iterable[float]) -> list["Expression"]:
+        """Return the rows of A x + b."""
+        rows = [cls(float(offset)) for offset in b]
+        for i, j, value in _entries(A):
+            rows[i].linear[j] = value
+        return rows
+
+    @classmethod
+    def of_function(cls, function: Function) -> "Expression":
+        """Return a function that holds no callable."""
+        (found,) = cls.of_rows(function.linear[None], [function.constant])
+        if function.quadratic is not None:
+            found.quadratic = {(i, j): q / 2 if i == j else q for i, j, q in _entries(function.quadratic) if i <= j}
+        for term in function.terms:
+            rows = cls.of_rows(term.argument.A, term.argument.b)
+            groups = [(row,) for row in rows] if term.separable else [tuple(rows)]
+            weighted = zip(groups, term.weights.tolist(), strict=True)
+            found.atoms |= {Atom(term.kind, group, term.exponent): weight for group, weight in weighted if weight}
+        return found
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether there is only a constant and a linear part."""
+        return not self.quadratic and not self.atoms
+
+    @property
+    def pieces(self) -> int:
+        """The number of summands besides the constant."""
+        return len(self.linear) + len(self.quadratic) + len(self.atoms)
+
+    def nonlinear_variables(self) -> set[int]:
+        """Return the variables that enter other than through the linear part."""
+        return {j for pair in self.quadratic for j in pair}.union(*(atom.variables for atom in self.atoms))
+
+    def add(self, other: "Expression", factor: float = 1.0) -> "Expression":
+        """Add factor * other in place, and return this expression. Never change one that is an atom's argument."""
+        self.constant += factor * other.constant
+        parts: tuple[tuple[dict, dict], ...]
+        parts = (self.linear, other.linear), (self.quadratic, other.quadratic), (self.atoms, other.atoms)
+        for mine, theirs in parts:
+            for key, weight in theirs.items():
+                if total := mine.get(key, 0.0) + factor * weight:
+                    mine[key] = total
+                else:
+                    mine.pop(key, None)
+        return self
+
+    def times(self, factor: float) -> "Expression":
+        """Return a new expression, factor * this one."""
+        return Expression().add(self, factor)
+
+    def value(self, x: Array) -> float:
+        """Return the value at a point."""
+        return float(
+            self.constant
+            + sum(weight * x[j] for j, weight in self.linear.items())
+            + sum(weight * x[i] * x[j] for (i, j), weight in self.quadratic.items())
+            + sum(weight * atom.value(x) for atom, weight in self.atoms.items())
+        )
+
+    def text(self, names: Sequence[str], levels: int = _SHOWN_LEVELS) -> str:
+        """Return a short form for messages."""
+        if levels < 0:
+            return "..."
+        pieces = _shortened(
+            piece if weight == 1 else f"-{piece}" if weight == -1 else f"{weight:g}*{piece}"
+            for piece, weight in self._named(names, levels)
+        )
+        constant = [f"{self.constant:g}"] if self.constant or not pieces else []
+        return " + ".join(pieces + constant).replace(" + -", " - ")
+
+    def _named(self, names: Sequence[str], levels: int) -> Iterator[tuple[str, float]]:
+        yield from ((atom.text(names, levels), weight) for atom, weight in self.atoms.items())
+        for (i, j), weight in self.quadratic.items():
+            yield f"{names[i]}^2" if i == j else f"{names[i]}*{names[j]}", weight
+        yield from ((names[j], weight) for j, weight in self.linear.items())
+
+
+@dataclass(eq=False, slots=True)
+class Row:
+    """The constraint lower <= expression <= upper."""
+
+    name: str
+    expression: Expression
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+@dataclass(eq=False)
+class Model:
+    """An objective and constraints in continuous variables, each with a name and bounds. A recogniser only reads it."""
+
+    variables: list[str] = field(default_factory=list)
+    lower: list[float] = field(default_factory=list)
+    upper: list[float] = field(default_factory=list)
+    objective: Expression = field(default_factory=Expression)
+    sense: str = "min"
+    rows: list[Row] = field(default_factory=list)
+    name: str | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.variables)
+
+    def add_variable(self, name: str, lower: float = -math.inf, upper: float = math.inf) -> int:
+        """Add a variable, and return its index."""
+        self.variables.append(name)
+        self.lower.append(lower)
+        self.upper.append(upper)
+        return self.size - 1
+
+
+def _entries(A: Matrix) -> Iterator[tuple[int, int, float]]:
+    rows, columns = A.nonzero()
+    values = np.asarray(A[rows, columns]).ravel() if len(rows) else np.empty(0)
+    return zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True)
+
+
+def _shortened(parts: Iterable[str]) -> list[str]:
+    shown = list(islice(parts, _SHOWN_PIECES + 1))
+    return shown if len(shown) <= _SHOWN_PIECES else [*shown[:-1], "..."]
