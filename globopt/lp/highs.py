@@ -17,6 +17,7 @@ _Model = highspy.HighsModelStatus
 _PLACES = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper)
 _SLICE_SECONDS = 0.5
 _NOISE = 1e-12
+_GAP = 1e-10
 _OPTIONS = {"output_flag": False, "presolve": "off", "solver": "simplex", "threads": 1, "small_matrix_value": 1e-12}
 _USUAL = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "simplex_scale_strategy": 0}
 _RETRIES = (
@@ -39,6 +40,11 @@ class HighsEngine:
 
     def solve(self, warm: Warm | None, cutoff: float) -> LpSolution:
         """Solve from `warm` or the last basis, and if the answer does not check, from scratch with other settings."""
+        solution = self._solve(warm, cutoff)
+        loaded = self._revision is self._data.revision
+        return INFEASIBLE if solution.status == "failed" and loaded and self._violation_is_positive() else solution
+
+    def _solve(self, warm: Warm | None, cutoff: float) -> LpSolution:
         data = self._data
         if not ((data.lower <= data.upper) & (data.lower < np.inf) & (data.upper > -np.inf)).all():
             return INFEASIBLE if (data.lower > data.upper).any() else FAILED
@@ -113,18 +119,18 @@ class HighsEngine:
         """Run in slices of time, between which the solve's limits are checked."""
         highs, run, seconds = self._highs, current(), _SLICE_SECONDS
         budget = 10_000 + 50 * len(self._units)
+        margin = 1e-9 * abs(cutoff) if math.isfinite(cutoff) else 0.0
+        highs.setOptionValue("objective_bound", float(cutoff + margin) / self._cost_unit)
         self._last = None
         while True:
-            self._configure(
-                {
-                    "objective_bound": float(cutoff + 1e-9 * abs(cutoff) if cutoff > -math.inf else cutoff)
-                    / self._cost_unit,
-                    "simplex_iteration_limit": min(max(budget, 0), 2**31 - 1),
-                    "time_limit": highs.getRunTime() + seconds,
-                }
-            )
-            highs.run()
-            pivots = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+            highs.setOptionValue("simplex_iteration_limit", min(max(budget, 0), 2**31 - 1))
+            highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+            if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Model.kNotset:
+                # HiGHS refuses a thread count other than that of its pool, which another library may have started.
+                highs.setOptionValue("threads", 0)
+                highs.run()
+            valid, pivots = highs.getInfoValue("simplex_iteration_count")
+            pivots = max(pivots, 0) if valid == highspy.HighsStatus.kOk else 0
             run.count("lp_pivots", pivots)
             if (status := highs.getModelStatus()) != _Model.kTimeLimit:
                 return status
@@ -150,8 +156,9 @@ class HighsEngine:
                 return FAILED
             return LpSolution("unbounded", -math.inf, x, float(cost @ x), ray=ray, warm=warm)
         bound, duals, reduced = self._certificate(polytope, np.array(found.row_dual))
-        if status == _Model.kOptimal and bound > -math.inf and polytope.contains(x):
-            value = float(cost @ x)
+        value = float(cost @ x)
+        closed = status == _Model.kOptimal or value - bound <= _GAP * (np.abs(cost) @ np.abs(x))
+        if closed and bound > -math.inf and polytope.contains(x):
             return LpSolution("optimal", min(bound, value), x, value, duals, reduced, None, warm)
         if status == _Model.kObjectiveBound and bound < cutoff < math.inf:
             return self._attempt(math.inf)
@@ -175,6 +182,20 @@ class HighsEngine:
             return True
         implied = propagate(polytope)
         return bool((implied.lower > implied.upper).any())
+
+    def _violation_is_positive(self) -> bool:
+        """Minimise the rows' total violation, which is always solvable; its duals are a Farkas ray if there is one."""
+        from scipy import sparse
+
+        polytope = self._data.polytope()
+        slacks = sparse.diags_array(self._units[polytope.size :])
+        count = 2 * slacks.shape[0]
+        A = sparse.hstack([sparse.csr_array(polytope.A), slacks, -slacks], format="csr")
+        lower, upper = np.r_[polytope.lower, np.zeros(count)], np.r_[polytope.upper, np.full(count, np.inf)]
+        elastic = LpData(Polytope(A, polytope.row_lower, polytope.row_upper, lower, upper))
+        elastic.cost[polytope.size :] = 1.0
+        duals = HighsEngine(elastic)._solve(None, math.inf).duals
+        return duals is not None and proves_empty(polytope, duals)
 
     def _warm(self, values: Array) -> Warm | None:
         status, basic = self._highs.getBasicVariables()

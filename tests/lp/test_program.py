@@ -1,5 +1,6 @@
 """`LinearProgram` on both engines, against SciPy on the same program before it was disguised."""
 
+import dataclasses
 import pickle
 import subprocess
 import sys
@@ -83,6 +84,7 @@ def test_warm_starts_after_each_kind_of_change(engine, awkward, reference, seed,
             program.add_rows(new, -np.inf, 1)
             polytope = polytope.with_rows(new, [-np.inf], [1.0])
         solution = program.solve(starts[rng.integers(len(starts))])
+        polytope = dataclasses.replace(polytope)  # Forget the tolerances cached before the change.
         assert_solves(solution, polytope, cost, reference(polytope, cost))
         starts.append(solution.warm)
 
@@ -171,6 +173,37 @@ def test_an_unknown_engine_is_refused():
         LinearProgram(*packing(2, 2), "high")
 
 
+def test_highs_works_after_another_library_started_its_threads():
+    code = """
+import highspy
+from globopt.lp import LinearProgram
+from globopt.model import Polytope
+other = highspy.Highs()
+other.setOptionValue("threads", 2)
+other.run()
+assert LinearProgram(Polytope.parse(2, [[1, 2]], [1]), [-1, -1], "highs").solve().status == "optimal"
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_importing_loads_no_engine():
     code = "import sys, globopt.lp; assert not {'numba', 'highspy', 'scipy'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_infeasibility_is_proved_when_highs_gives_no_ray(monkeypatch):
+    monkeypatch.setattr(highs.HighsEngine, "_proved_empty", lambda *_: False)
+    empty = Polytope.parse(2, [[1, -1], [-1, 1]], [-1, -1], bounds=[None, None])
+    assert LinearProgram(empty, np.ones(2), "highs").solve()[:2] == ("infeasible", np.inf)
+
+
+def test_a_long_dense_solve_is_resumed(monkeypatch):
+    solve, calls = solver.solve, []
+
+    def pausing(*arguments):
+        calls.append(solve(*arguments))
+        return (solver.UNFINISHED, -np.inf) if len(calls) == 1 else calls[-1]
+
+    monkeypatch.setattr(solver, "solve", pausing)
+    assert LinearProgram(*packing(5, 8), "dense").solve().status == "optimal"
+    assert len(calls) == 2

@@ -28,26 +28,20 @@ def sweep(
 ) -> tuple[int, int, int, bool]:
     """Minimise each row of `costs` from `first` on whose bound is still NaN, writing its bound and its vertex.
 
-    Each LP starts from the last vertex if that is the cheaper, and otherwise from `home`, a solved state
-    near the slack basis, from which no earlier answer has to be undone. A vertex also settles the coming
-    objectives that it minimises over the bounds alone. Return the next row, the numbers of LPs and of
-    pivots, and whether that row's LP ended neither optimal nor unbounded.
+    Each LP starts from `home`, a feasible state near the slack basis, so that no earlier answer has to be
+    undone. A vertex also settles the coming objectives that it minimises over the bounds alone. Return the
+    next row, the numbers of LPs and of pivots, and whether that row's LP ended neither optimal nor unbounded.
     """
     height, size = A.shape
     state = np.zeros(len(home))
-    origin, solves, taken = point(home), 0, 0
-    x = origin
+    solves, taken = 0, 0
     for row in range(first, len(costs)):
         if not math.isnan(bounds[row]):
             continue
         if solves and (taken + 5 * solves) * (height * size + _OVERHEAD) > WORK_LIMIT:
             return row, solves, taken, False
-        saving = 0.0
-        for j in range(size):
-            saving += costs[row, j] * (origin[j] - x[j])
-        if not saving > 0:
-            for k in range(len(home)):
-                state[k] = home[k]
+        for k in range(len(home)):
+            state[k] = home[k]
         status, bounds[row] = solve(state, A, costs[row], lower, upper, math.inf)
         taken += pivots(state)
         if status != OPTIMAL and status != UNBOUNDED:
