@@ -1,0 +1,96 @@
+"""What all pictures share. Importing this needs matplotlib; no window is opened and pyplot is not used."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from globopt.study.text import printable
+from globopt.study.trace import Sample
+
+INK, GREY = "#1c2430", "#8a94a3"
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6f4ca5", "#8c6d31")
+"""The first six are Okabe and Ito's, which stay apart for colour-blind readers."""
+
+_STYLE = {
+    "text.parse_math": False,  # Users' names are text, with or without dollar signs.
+    "text.color": INK,
+    "font.size": 9.5,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.titlesize": 10,
+    "axes.edgecolor": GREY,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.axisbelow": True,
+    "grid.color": "#e8ebef",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "globopt",
+    "figure.constrained_layout.use": True,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and render inside this, whatever the user's own settings are."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def rendered(figure: Figure, form: str) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=form, dpi=150)
+    return content.getvalue()
+
+
+def caption(text: str, width: int) -> str:
+    """Return users' text in at most two lines."""
+    return textwrap.fill(printable(text), width, max_lines=2, placeholder=" ...")
+
+
+def logarithmic(axes: Axes) -> None:
+    """Make the x axis logarithmic, with plain numbers on it."""
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    steps = (1.0,) if high > 100 * low else (1.0, 2.0, 5.0) if high > 8 * low else (1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
+    axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=8))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def draw_convergence(axes: Axes, traces: Sequence[tuple[Sequence[Sample], Any, Any]]) -> None:
+    """Draw each trace's bound and incumbent as steps, in the two styles that come with it."""
+    tables = [np.array(samples, dtype=float) for samples, _, _ in traces]
+    for table, (_, *styles) in zip(tables, traces, strict=True):
+        for values, style in zip(table.T[1:], styles, strict=True):
+            axes.step(table[:, 0], values, where="post", marker="o", markersize=3.5, markevery=[-1], **style)
+    times = np.concatenate([table[:, 0] for table in tables]).clip(1e-6)
+    axes.set_xlim(times.min() / 1.3, times.max() * 1.3)
+    logarithmic(axes)
+    axes.grid()
+    # First bounds can be off by orders of magnitude. Let those run out of the picture.
+    values, ends = (np.concatenate([table[rows, 1:].ravel() for table in tables]) for rows in (np.s_[:], -1))
+    values, ends = values[np.isfinite(values)], ends[np.isfinite(ends)]
+    if len(ends):
+        low, high = np.quantile(values, [0.1, 0.9])
+        low, high = min(low, ends.min()), max(high, ends.max())
+        if high - low > 1e-4 * abs(high):
+            low, high = max(values.min(), 2 * low - high), min(values.max(), 2 * high - low)
+        else:
+            low, high = values.min(), values.max()
+        margin = max(0.07 * (high - low), 1e-4 * abs(high), 1e-9)
+        axes.set_ylim(low - margin, high + margin)
