@@ -36,6 +36,7 @@ EXIT_CODES = {"optimal": 0, "infeasible": 3, "unbounded": 3, "time_limit": 4, "n
 @click.option("--node-limit", type=int, metavar="N", help="Stop after bounding this many regions.")
 @click.option("--memory-limit", default=256.0, show_default=True, metavar="MIB", help="Go depth-first beyond this.")
 @click.option("--lp-engine", type=click.Choice(LP_ENGINES), default="auto", show_default=True, help="What solves LPs.")
+@click.option("--check-bounds", is_flag=True, help="Test the parts on sampled points while solving; slow.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option("--output", "-o", metavar="FILE", help="Save the result: as JSON, or as the file's ending says.")
 def solve(file: str, kind: str | None, as_json: bool, output: str | None, **options: Any) -> int:

@@ -34,6 +34,7 @@ class Options:
     node_limit: int | None = None
     memory_limit: float = 256.0
     lp_engine: str = "auto"
+    check_bounds: bool = False
 
     def __post_init__(self) -> None:
         check_number("abs_gap", self.abs_gap, 0, 1e300)

@@ -28,6 +28,7 @@ def solve(
     node_limit: int | None = None,
     memory_limit: float = 256.0,
     lp_engine: str = "auto",
+    check_bounds: bool = False,
     observers: Sequence[Observer] = (),
 ) -> Result:
     """Solve a problem to proved optimality, or as far as the limits allow.
@@ -40,7 +41,7 @@ def solve(
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {type(problem).__name__}; see globopt.read and globopt.from_dict")
     choice = Choice(method, partition, relaxation, branching, names(tightening), names(heuristic), selection)
-    options = Options(choice, abs_gap, rel_gap, time_limit, node_limit, memory_limit, lp_engine)
+    options = Options(choice, abs_gap, rel_gap, time_limit, node_limit, memory_limit, lp_engine, check_bounds)
     job = Job(problem, options, [*observers, *registry.observers(problem)])
     run = Run(time_limit, lp_engine)
     with run.active(), interruptible(run):
