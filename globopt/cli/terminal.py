@@ -7,10 +7,7 @@ from collections.abc import Iterable, Sequence
 import click
 from rich.cells import cell_len
 
-
-def printable(text: object) -> str:
-    """Return text with its control characters spelled out."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+from globopt.io.text import printable
 
 
 def say(message: str) -> None:

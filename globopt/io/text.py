@@ -96,3 +96,8 @@ def check_writable(path: StrPath) -> None:
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         cause = "is not writable" if folder.is_dir() else "does not exist"
         raise InputError(f"cannot be written: its folder {cause}", file=str(path))
+
+
+def printable(text: object) -> str:
+    """Return text with its control characters spelled out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))

@@ -1,0 +1,148 @@
+"""A sum of ratios in the form that the bounds assume: a minimisation, with positive denominators."""
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from globopt.errors import Infeasible, InputError, Unfit
+from globopt.hooks import Space
+from globopt.lp import enclose, extrema, maxima, ranges
+from globopt.model import Affine, Array, Polytope, dense
+
+EPSILON = float(np.finfo(float).eps)
+_FEW_VARIABLES = 30
+
+
+class Ratios:
+    """cost(x) = weight * sum_i loss(numerators_i(x) / denominators_i(x)) + linear'x, to be minimised.
+
+    `weight` is 1, except that it is -1 when a loss is maximised. The matrices are dense. On the polytope,
+    0 < denominator_low <= denominators(x) <= denominator_high. The polytope carries the bounds that its rows imply.
+    """
+
+    def __init__(
+        self, numerators: Affine, denominators: Affine, linear: Array, loss: str, sense: float, polytope: Polytope
+    ) -> None:
+        self.polytope = _tightened(polytope)
+        signs, self.denominator_low, self.denominator_high = _signs(denominators, self.polytope)
+        self.loss, self.weight, self.linear = loss, 1.0 if loss == "none" else sense, sense * linear
+        self.numerators = _scaled(numerators, signs * sense * self.weight, "numerators")
+        self.denominators = _scaled(denominators, signs, "denominators")
+
+    @property
+    def count(self) -> int:
+        """The number of ratios."""
+        return len(self.numerators)
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        """Whether every variable has a finite range."""
+        return bool(np.isfinite(self.polytope.upper - self.polytope.lower).all())
+
+    @cached_property
+    def space(self) -> Space:
+        """The space of the variables. Raises `Unfit` if it is not bounded."""
+        polytope = self.polytope
+        if not self.is_bounded:
+            index = int(np.isinf(polytope.upper - polytope.lower).argmax())
+            raise Unfit(f"it branches on the variables, and variable {index} has no finite range; give it bounds")
+        return Space(polytope.lower, polytope.upper, support=lambda normal: maxima(polytope, normal[None]).bounds[0])
+
+    @cached_property
+    def denominator_ranges(self) -> tuple[Array, Array]:
+        """The least and greatest value of each denominator on the polytope, by LPs."""
+        low, high = ranges(self.polytope, self.denominators.A, self.denominators.b)
+        return np.maximum(low, self.denominator_low), np.minimum(high, self.denominator_high)
+
+    def denominators_over(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Return limits on each denominator at the feasible points of a box. They cross only if there is none."""
+        (low, high), (least, most) = self.denominators.over_box(lower, upper), self.denominator_ranges
+        return np.maximum(low, least), np.minimum(high, most)
+
+    def cost(self, points: Array) -> Array:
+        """Return the cost at one point, or at each row of points."""
+        ratios = self.numerators(points) / self.denominators(points)
+        return self.losses(ratios).sum(axis=-1) + points @ self.linear
+
+    def losses(self, ratios: Array) -> Array:
+        """Return what each ratio adds to the cost."""
+        return ratios if self.loss == "none" else self.weight * (np.abs(ratios) if self.loss == "abs" else ratios**2)
+
+    def slopes(self, ratios: Array) -> Array:
+        """Return the derivative of `losses`."""
+        if self.loss == "none":
+            return np.ones_like(ratios)
+        return self.weight * (np.sign(ratios) if self.loss == "abs" else 2 * ratios)
+
+    def minorant(self, low: Array, high: Array, at: Array) -> tuple[Array, Array]:
+        """Return the slope and intercept of a line below each loss, for ratios between low and high.
+
+        It is the tangent at `at` for a convex loss, and the secant for a concave one.
+        """
+        if self.weight > 0:
+            slope, touch = self.slopes(at), at
+        else:
+            slope = -(low + high) / (1.0 if self.loss == "square" else np.maximum(np.abs(low) + np.abs(high), 1e-300))
+            touch = np.where(self.losses(low) - slope * low < self.losses(high) - slope * high, low, high)
+        intercept = self.losses(touch) - slope * touch
+        return slope, intercept - 4 * EPSILON * np.abs(slope * touch) * (self.loss != "none")
+
+    def gradient(self, point: Array) -> Array:
+        """Return the cost's gradient at a point."""
+        below = self.denominators(point)
+        ratios = self.numerators(point) / below
+        weights = self.slopes(ratios) / below
+        return weights @ self.numerators.A - (weights * ratios) @ self.denominators.A + self.linear
+
+
+def quotient_range(top: tuple[Array, Array], bottom: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Return the range of a quotient with a positive denominator, rounded outwards."""
+    low, high = top[0] / np.where(top[0] < 0, *bottom), top[1] / np.where(top[1] > 0, *bottom)
+    return low - EPSILON * np.abs(low), high + EPSILON * np.abs(high)
+
+
+def _tightened(polytope: Polytope) -> Polytope:
+    """Return the polytope with finite bounds where it has them, and the tightest ones if the variables are few."""
+    polytope = enclose(polytope)
+    if not len(polytope.row_upper):
+        return polytope
+    if polytope.size > _FEW_VARIABLES:
+        ranges(polytope, np.zeros((1, polytope.size)))  # An empty polytope must not be mistaken for a bad denominator.
+        return polytope
+    low, high = ranges(polytope, np.eye(polytope.size))
+    return polytope.with_bounds(np.maximum(low, polytope.lower), np.minimum(high, polytope.upper))
+
+
+def _signs(denominators: Affine, polytope: Polytope) -> tuple[Array, Array, Array]:
+    """Return the sign of each denominator on the polytope, and limits on its magnitude."""
+    low, high = denominators.over_box(polytope.lower, polytope.upper)
+    # The box is enough for a denominator that it keeps well away from zero.
+    doubtful = np.flatnonzero((low <= 0.01 * high) & (high >= 0.01 * low))
+    if len(doubtful):
+        least, most = ranges(polytope, denominators.A[doubtful], denominators.b[doubtful])
+        low[doubtful], high[doubtful] = np.maximum(low[doubtful], least), np.minimum(high[doubtful], most)
+        if (vanishes := (low[doubtful] <= 0) & (high[doubtful] >= 0)).any():
+            row = int(doubtful[vanishes.argmax()])
+            point = ", ".join(f"{value + 0.0:.8g}" for value in _zero_of(denominators, row, polytope))
+            raise InputError(
+                f"the denominator of ratio {row} (counted from 0) reaches zero on the feasible set, at x = [{point}]",
+                "denominators",
+            )
+    is_positive = low > 0
+    return np.where(is_positive, 1.0, -1.0), np.where(is_positive, low, -high), np.where(is_positive, high, -low)
+
+
+def _zero_of(denominators: Affine, row: int, polytope: Polytope) -> Array:
+    """Return a feasible point at which a denominator is zero, or as near to zero as it gets."""
+    form = Affine(denominators.A[[row]], denominators.b[[row]])
+    found = []
+    for low, high in ((0.0, np.inf), (-np.inf, 0.0)):
+        side = polytope.with_rows(form.A, low - form.b, high - form.b)
+        with suppress(Infeasible):
+            found += [end.points[0] for end in extrema(side, form.A)]
+    return min(found, key=lambda point: np.nan_to_num(abs(form(point)[0]), nan=np.inf))
+
+
+def _scaled(forms: Affine, factors: Array, field: str) -> Affine:
+    return Affine(dense(forms.A, field) * factors[:, None], forms.b * factors)

@@ -1,0 +1,79 @@
+"""The `taylor` bound on simplices."""
+
+from typing import Any
+
+import numpy as np
+
+from globopt.hooks import Bounds, Relaxation, Setup
+from globopt.lp import LinearProgram
+from globopt.model import Affine, Array, Polytope, dense
+from globopt.partitions import Simplex
+from globopt_solr.model import EPSILON, Ratios, quotient_range
+
+_NEAR_POLE = 6.0
+
+
+class SimplicialTaylor(Relaxation):
+    """The expansion of `taylor/expansion.py` in barycentric weights w, where the vertices give every range exactly.
+
+    The ratios sum to at least w'Qw less a third-order error, and on k vertices
+
+        w'Qw = sum_a Q_aa w_a - sum_{a<b} (Q_aa + Q_bb - 2 Q_ab) w_a w_b,   with   sum_{a<b} w_a w_b <= (1 - 1/k) / 2.
+
+    What is left is linear in w, and an LP brings in the polytope. A loss is replaced by a line below it.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        model: Ratios = setup.model
+        self._model, self.space = model, model.space
+        G, h = model.polytope.inequalities()
+        unit = np.eye(model.polytope.size)
+        self._rows = Affine(np.vstack([dense(G), unit, -unit]), np.concatenate([-h, -self.space.upper, self.space.lower]))
+        count, corners = len(self._rows), len(unit) + 1
+        sides = np.append(np.full(count, -np.inf), 1.0), np.append(np.zeros(count), 1.0)
+        self._program = LinearProgram(Polytope(np.ones((count + 1, corners)), *sides, np.zeros(corners), np.ones(corners)))
+
+    def bound_one(self, region: Simplex, cutoff: float, warm: Any) -> Bounds:
+        vertices, program = region.vertices, self._program
+        if (line := self._below(vertices)) is None:
+            return Bounds(np.inf)
+        excess, noise = _at(self._rows, vertices)
+        program.set_rows(np.arange(len(noise)), (excess - noise).T)
+        least = line.min()
+        program.set_cost(line - least)
+        solution = program.solve(warm)
+        point = None if solution.x is None else solution.x @ vertices / solution.x.sum()
+        return Bounds(least + solution.bound - 4 * EPSILON * np.abs(line).max(), point, point, warm=solution.warm)
+
+    def _below(self, vertices: Array) -> Array | None:
+        """Return the values at the vertices of a plane below the cost, or None if no point is feasible."""
+        model = self._model
+        (top, top_noise), (bottom, bottom_noise) = _at(model.numerators, vertices), _at(model.denominators, vertices)
+        low = np.maximum(bottom.min(axis=0) - bottom_noise, model.denominator_ranges[0])
+        high = np.minimum(bottom.max(axis=0) + bottom_noise, model.denominator_ranges[1])
+        if (low > high).any():
+            return None
+        least, most = quotient_range((top.min(axis=0) - top_noise, top.max(axis=0) + top_noise), (low, high))
+        rho = top.mean(axis=0) / bottom.mean(axis=0).clip(low, high)
+        weight, intercept = model.minorant(least, most, rho)
+        near_pole = high > _NEAR_POLE * low
+        rho = np.where(near_pole, np.where(weight > 0, least, most), rho)
+        outer, product = (np.sqrt(low) + np.sqrt(high)) ** 2, low * high
+        reciprocal = np.where(near_pole, 1 / high, (outer / 2 - bottom) / product)
+        miss = np.where(near_pole, 0.0, ((high - low) ** 2 / (2 * outer) + bottom_noise + 8 * EPSILON * outer) / product)
+        m = top - rho * bottom
+        Q = (m * weight) @ reciprocal.T
+        diagonal = Q.diagonal()
+        sag = (diagonal[:, None] + diagonal - Q - Q.T).max() * (1 - 1 / len(Q)) / 2
+        rate = np.abs(weight) * (np.abs(reciprocal).max(axis=0) + miss)
+        sizes = np.abs(weight * rho).sum() + np.abs(intercept).sum() + 4 * rate @ np.abs(m).max(axis=0)
+        rounding = rate @ (top_noise + np.abs(rho) * bottom_noise) + (model.count + 8) * EPSILON * sizes
+        linear, linear_noise = _at(Affine(model.linear[None], np.zeros(1)), vertices)
+        constant = (intercept + weight * rho).sum() - sag - rounding - linear_noise[0]
+        return np.asarray(constant + diagonal - np.abs(m * weight) @ miss + linear[:, 0])
+
+
+def _at(forms: Affine, vertices: Array) -> tuple[Array, Array]:
+    """Return the forms at the vertices, and a limit on each form's rounding error."""
+    sizes = np.abs(forms.A) @ np.abs(vertices).max(axis=0) + np.abs(forms.b)
+    return forms(vertices), (forms.size + 8) * EPSILON * sizes
