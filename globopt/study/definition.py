@@ -44,7 +44,7 @@ class Study:
 
     def pairs(self) -> Iterator[tuple[Instance, Contender, str]]:
         """Yield the runs, each with the key that its result is stored under."""
-        keys = [digest(one.options, one.is_scip, one.repeats) for one in self.contenders]
+        keys = [digest({"method": "auto"} | one.options, one.is_scip, one.repeats) for one in self.contenders]
         for instance in self.instances:
             for contender, key in zip(self.contenders, keys, strict=True):
                 yield instance, contender, f"{instance.key}-{key}"
@@ -71,6 +71,7 @@ def _parsed(text: str) -> dict[str, Any]:
 def _from_keys(keys: dict[str, Any], folder: Path, name: str) -> Study:
     if (version := keys.get("version", STUDY_VERSION)) != STUDY_VERSION:
         raise InputError(f"is {version!r}, but this release of globopt reads version {STUDY_VERSION}", "version")
+    _check_order(keys)
     settings = validated(keys, StudyFile)
     check_number("repeats", settings.repeats, 1, 1000, whole=True)
     for key in ("grace", "time_shift", "node_shift"):
@@ -89,6 +90,14 @@ def _from_keys(keys: dict[str, Any], folder: Path, name: str) -> Study:
     if count > 1:
         raise InputError(f"{label!r} stands twice; give one of them another label", "methods")
     return Study(settings.name or name, expand(settings.instances, folder), contenders, baseline, settings)
+
+
+def _check_order(keys: Mapping[str, Any]) -> None:
+    """In TOML a key belongs to the table above it, which is easily overlooked."""
+    for index, table in enumerate(keys["instances"] if isinstance(keys.get("instances"), list) else ()):
+        if isinstance(table, dict) and (strays := [key for key in table if key in StudyFile.__struct_fields__]):
+            cause = "is a key of the whole study; move it above the first [[instances]]"
+            raise InputError(cause, f"instances[{index}].{strays[0]}")
 
 
 def _methods(settings: StudyFile) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -94,3 +94,28 @@ def draw_convergence(axes: Axes, traces: Sequence[tuple[Sequence[Sample], Any, A
             low, high = values.min(), values.max()
         margin = max(0.07 * (high - low), 1e-4 * abs(high), 1e-9)
         axes.set_ylim(low - margin, high + margin)
+
+
+def draw_values(axes: Axes, samples: Sequence[Sample]) -> None:
+    """Draw the bound and the incumbent of one solve."""
+    draw_convergence(
+        axes, [(samples, {"color": COLOURS[0], "label": "bound"}, {"color": COLOURS[1], "label": "incumbent"})]
+    )
+    axes.legend(loc="best")
+    axes.set_ylabel("objective")
+    axes.tick_params(labelbottom=False)
+
+
+def draw_gap(axes: Axes, samples: Sequence[Sample]) -> None:
+    """Draw the gap of one solve, on a logarithmic scale. Where it falls to zero, the line leaves the picture."""
+    seconds, bound, objective = np.array(samples, dtype=float).T
+    gaps = np.abs(objective - bound)
+    axes.set(xlabel="seconds", ylabel="gap")
+    axes.grid()
+    if len(positive := gaps[gaps > 0]):
+        axes.set(yscale="log", ylim=(max(positive.min(), 1e-12 * positive.max()) / 3, positive.max() * 3))
+        axes.step(seconds, gaps, where="post", color=INK, marker="o", markersize=3.5, markevery=[-1])
+    else:
+        note = "closed at once" if (gaps == 0).any() else "no finite gap"
+        axes.text(0.5, 0.5, note, transform=axes.transAxes, horizontalalignment="center")
+        axes.set_yticks([])

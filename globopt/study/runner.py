@@ -1,6 +1,5 @@
 """Running a study: whatever is not yet in its results file."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from datetime import UTC, datetime
@@ -9,15 +8,13 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
-from globopt.errors import InputError, PluginWarning
-from globopt.hooks.registry import registered
+from globopt.errors import InputError
 from globopt.io.text import StrPath
 from globopt.solver.options import check_number
 from globopt.study.definition import Contender, Study, define
 from globopt.study.instances import Instance
 from globopt.study.pools import Pool, dask_pool, local_pool
+from globopt.study.portable import pickled, pickled_plugins
 from globopt.study.progress import progress_display
 from globopt.study.records import FAILED, RESULTS, Record, journal, read_records
 from globopt.study.reporting import Report, write_report
@@ -62,7 +59,7 @@ def run(
         try:
             with progress_display(len(runs), len(runs) - len(pending), progress) as show:
                 if pending:
-                    plugins = _plugins()
+                    plugins = pickled_plugins()
                     with local_pool(plugins, workers) if scheduler is None else dask_pool(plugins, scheduler) as pool:
                         _carry_out(defined, pending, pool, append, show)
         except KeyboardInterrupt:
@@ -86,18 +83,6 @@ def _is_due(record: Record | None, retry: bool) -> bool:
     return record is None or (retry and record.status in (*FAILED, "unfit") and record.message != _NO_SCIP)
 
 
-def _plugins() -> bytes:
-    """Pickle the plugins that were registered in this process. Code from a notebook or a script travels by value."""
-    portable = []
-    for plugin in registered():
-        try:
-            cloudpickle.dumps(plugin)
-            portable.append(plugin)
-        except Exception as error:
-            warnings.warn(f"{plugin!r} cannot be sent to the workers: {error}", PluginWarning, stacklevel=3)
-    return bytes(cloudpickle.dumps(portable))
-
-
 def _carry_out(
     study: Study,
     pending: Sequence[Pending],
@@ -116,7 +101,7 @@ def _carry_out(
 
 def _outcomes(study: Study, pending: Sequence[Pending], pool: Pool) -> Iterator[tuple[Pending, Record]]:
     """Yield records as they come. An instance is built only when its turn is near."""
-    packed = lru_cache(maxsize=1)(lambda instance: cloudpickle.dumps(instance.load()))
+    packed = lru_cache(maxsize=1)(lambda instance: pickled(instance.load()))
     waiting, running = list(reversed(pending)), dict[Future[Record], Pending]()
     while waiting or running:
         capacity = pool.capacity()

@@ -1,0 +1,88 @@
+"""A picture of one solve: its convergence and, in two dimensions, its partition. Drawing needs the extra `plot`."""
+
+from pathlib import Path
+from typing import Any
+
+from globopt.errors import InputError, require
+from globopt.hooks import Nodes, Result, Setup, Space
+from globopt.io.text import StrPath, check_writable, write_text
+from globopt.model import Problem
+from globopt.study.trace import Trace
+
+__all__ = ["Recorder"]
+
+_FORMS = (".png", ".svg", ".pdf")
+_MOST_REGIONS = 20_000
+
+
+class Recorder(Trace):
+    """An observer that keeps what a picture needs: `solve(problem, observers=[recorder])`, then `save`."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(growth=1.01)
+        self._problem = problem
+        self._space: Space | None = None
+        self._batches: list[Nodes] = []
+        self._kept = 0
+        self._result: Result | None = None
+
+    @staticmethod
+    def check(path: StrPath) -> None:
+        """Raise `InputError` if `save` could not write this file, so that no solve is spent on it."""
+        if Path(path).suffix.lower() not in _FORMS:
+            raise InputError("a plot's name must end in .png, .svg or .pdf", file=str(path))
+        check_writable(path)
+        require("matplotlib", "plot")
+
+    def started(self, setup: Setup) -> None:
+        space = setup.relaxation.space
+        self._space = space if 2 in (len(space.lower), self._problem.size) else None
+        self.samples, self._due, self._batches, self._kept, self._result = [], 0.0, [], 0, None
+
+    def bounded(self, given: Nodes, found: Nodes, cutoff: float) -> None:
+        if self._space is not None and self._kept < _MOST_REGIONS:
+            self._batches.append(Nodes(type(given.regions)(given.regions.data.copy()), found.bounds, given.depths))
+            self._kept += len(given)
+
+    def finished(self, result: Result) -> None:
+        super().finished(result)
+        self._result = result
+
+    def save(self, path: StrPath) -> None:
+        """Write the picture, atomically, as PNG, SVG or PDF."""
+        self.check(path)
+        from matplotlib.figure import Figure
+
+        from globopt.study.drawing import caption, draw_gap, draw_values, rendered, styled
+
+        result = self._finished()
+        with styled():
+            figure = Figure(figsize=(11.5 if self._batches else 7.0, 5.4))
+            grid = figure.add_gridspec(2, 2 if self._batches else 1)
+            values = figure.add_subplot(grid[0, 0])
+            draw_values(values, self.samples)
+            draw_gap(figure.add_subplot(grid[1, 0], sharex=values), self.samples)
+            if self._batches:
+                self.draw_partition(figure.add_subplot(grid[:, 1]))
+            outcome = result.status if result.objective is None else f"{result.status}, {result.objective:.8g}"
+            name = caption(self._problem.name or self._problem.kind, 120 if self._batches else 75)
+            title = f"{name}\n{result.method.get('name')}: {outcome}, {result.nodes:,} nodes"
+            figure.suptitle(title, x=0.01, horizontalalignment="left", fontsize=11)
+            write_text(path, rendered(figure, Path(path).suffix.lower()[1:]))
+
+    def draw_partition(self, axes: Any) -> None:
+        """Draw the final partition on matplotlib axes. There must be two variables, or two coordinates to branch in."""
+        result = self._finished()
+        if self._space is None or not self._batches:
+            raise InputError("there is no partition to draw: that needs a search in two dimensions")
+        from globopt.study.plane import draw_partition
+
+        best = result.x if self._problem.postsolve is None else None
+        draw_partition(axes, self._problem, self._space, self._batches, best)
+        if self._kept < result.nodes:
+            axes.set_title(f"{self._kept:,} of the {result.nodes:,} regions", loc="right")
+
+    def _finished(self) -> Result:
+        if self._result is None:
+            raise InputError("nothing was recorded; pass the recorder to solve(problem, observers=[recorder]) first")
+        return self._result
