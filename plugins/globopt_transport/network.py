@@ -1,0 +1,149 @@
+"""What all parts share: the problem as a cost to minimise, checked for feasibility and concavity."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from globopt.errors import Infeasible, InputError
+from globopt.hooks import Space
+from globopt.model import Affine, Array, dense
+from globopt.runtime import current
+from globopt_transport.flow import Flow, assign, blank_flow, copy_flow, pack
+from globopt_transport.prices import flow_bound
+from globopt_transport.problem import ProductionTransport
+from globopt_transport.production import Production, form_ranges
+
+_MOST_NAMES = 20
+
+
+class Routing:
+    """The linear part of a problem. Warehouses that need nothing are left out."""
+
+    def __init__(self, problem: ProductionTransport) -> None:
+        self.problem, self.size = problem, problem.size
+        self.kept = problem.demand.nonzero()[0]
+        self.demand = problem.demand[self.kept]
+        self.total = float(self.demand.sum())
+        costs = problem.sign * problem.shipping_cost.T[self.kept]
+        has_route = costs == costs
+        self.cost = np.ascontiguousarray(np.where(has_route, costs, np.inf))
+        """Warehouses by factories, inf where there is no route."""
+        self.box = np.zeros((2, self.size))
+        """Limits on the outputs."""
+        self.box[1] = np.minimum(problem.capacity, self.demand @ has_route)
+        self.is_integral = self.total < 2**40 and not (self.demand % 1).any() and not (self.box[1] % 1).any()
+        """Whether the vertices, and so an optimal plan, are whole numbers (Nagai 2006, lemma 5.1)."""
+        self.prices = np.zeros(self.size)
+        self._cheapest = blank_flow(self.size, len(self.demand))
+        self._check_supply(has_route)
+
+    def _check_supply(self, has_route: Array) -> None:
+        if (is_cut_off := ~has_route.any(axis=1)).any():
+            raise Infeasible(f"no route leads to {_listed(self.problem.labels()[1], self.kept[is_cut_off])}")
+        assign(self.cost, self.demand, self.prices, self._cheapest)
+        if self.solve(self._cheapest, np.zeros(self.size), self.box) < np.inf:
+            return
+        factories, warehouses = self.problem.labels()
+        is_short = ~has_route[:, self.prices == 0].any(axis=1)
+        reaching = has_route[is_short].any(axis=0).nonzero()[0]
+        raise Infeasible(
+            f"too little capacity to serve {_listed(warehouses, self.kept[is_short])}: the demand there is "
+            f"{self.demand[is_short].sum():.15g}, and the factories with a route there "
+            f"({_listed(factories, reaching)}) can make {self.problem.capacity[reaching].sum():.15g}"
+        )
+
+    def new_flow(self) -> Flow:
+        """Return a flow of its own to a part: the cheapest to ship."""
+        flow = blank_flow(self.size, len(self.demand))
+        copy_flow(self._cheapest, flow)
+        return flow
+
+    def solve(self, flow: Flow, slopes: Array, box: Array, prices: Array | None = None) -> float:
+        """Make the flow the cheapest for a linear production cost and outputs in a box; return a proved bound."""
+        return flow_bound(self.cost, self.demand, flow, slopes, box, self.prices if prices is None else prices)
+
+    def point(self, flow: Flow) -> Array:
+        """Return a flow as a point of the problem."""
+        rows, width = pack(flow), len(self.problem.demand)
+        point = np.zeros(self.size * (1 + width))
+        point[: self.size] = flow.outputs
+        point[self.size + rows[:, 0].astype(np.intp) * width + self.kept[rows[:, 1].astype(np.intp)]] = rows[:, 2]
+        return point
+
+    def space(self, upper: Array) -> Space:
+        """Return the space of the outputs. With whole numbers as data, the bounds speak only for whole outputs."""
+
+        def outputs(points: Array) -> Array:
+            found = points[..., : self.size]
+            is_lost = self.is_integral & (found % 1 != 0).any(axis=-1, keepdims=True)
+            return np.where(is_lost, np.nan, found)
+
+        return Space(np.zeros(self.size), upper, outputs)
+
+    def exact_ranges(self, forms: Array) -> Array:
+        """Return the least and the greatest value of each form of the outputs, as two rows, routes considered."""
+        cost, flow = np.where(self.cost < np.inf, 0.0, np.inf), blank_flow(self.size, len(self.demand))
+        assign(cost, self.demand, np.zeros(self.size), flow)
+        ends = np.empty((2, len(forms)))
+        for k, form in enumerate(forms):
+            current().check()
+            for side, sign in enumerate((1.0, -1.0)):
+                ends[side, k] = sign * flow_bound(cost, self.demand, flow, sign * form, self.box, np.empty(self.size))
+        return ends
+
+
+class Network(Routing):
+    """A feasible problem whose cost is concave."""
+
+    def __init__(self, problem: ProductionTransport) -> None:
+        super().__init__(problem)
+        self.function = problem.production_cost if problem.sign > 0 else -problem.production_cost
+        self._is_delicate = False
+        """Whether the cost is defined and concave only because routes are missing."""
+        curvature, advice = "concave" if problem.sign > 0 else "convex", "the class dc takes costs of any curvature"
+        try:
+            problem.production_cost.check(curvature, self._ranges, advice)
+        except InputError:
+            self._is_delicate = True
+            problem.production_cost.check(curvature, self._ranges, advice)
+
+    def _ranges(self, argument: Affine) -> tuple[Array, Array]:
+        low, high = self.ranges(np.ascontiguousarray(dense(argument.A))) + argument.b
+        return low, high
+
+    def ranges(self, forms: Array) -> Array:
+        """Return limits on forms of the outputs, as two rows, within which the production cost is concave."""
+        if self._is_delicate:
+            return self.exact_ranges(forms)
+        ends = np.empty((2, len(forms)))
+        ends[0], ends[1] = -np.inf, np.inf
+        form_ranges(forms, forms.argsort(axis=1), self.box, self.total, ends)
+        return ends
+
+    @cached_property
+    def production(self) -> Production:
+        """The production cost, taken apart."""
+        return Production(self)
+
+
+def random_plans(problem: ProductionTransport, rng: np.random.Generator, count: int) -> Array:
+    """Return rows of random feasible points: vertices, and plans in which the outputs are held to random limits."""
+    try:
+        routing = Routing(problem)
+    except Infeasible:
+        return np.empty((0, problem.size * (1 + len(problem.demand))))
+    spread = 1 + np.ptp(routing.cost[routing.cost < np.inf]) if routing.total else 1.0
+    flow, plans = routing.new_flow(), []
+    for _ in range(count):
+        slopes, box = rng.normal(size=problem.size) * spread * 10 ** rng.uniform(-1, 1), routing.box.copy()
+        box[1] *= np.minimum(rng.uniform(0, 2, problem.size), 1.0)
+        if routing.solve(flow, slopes, np.ceil(box) if routing.is_integral else box) == np.inf:
+            routing.solve(flow, slopes, routing.box)
+        plans.append(routing.point(flow))
+    return problem.tidy(np.array(plans)) if plans else np.empty((0, problem.size * (1 + len(problem.demand))))
+
+
+def _listed(names: Sequence[str], chosen: Array) -> str:
+    shown = ", ".join(names[index] for index in chosen[:_MOST_NAMES])
+    return shown if len(chosen) <= _MOST_NAMES else f"{shown} and {len(chosen) - _MOST_NAMES:,} more"

@@ -1,0 +1,77 @@
+"""Bounds from the factories' prices. They hold for any prices, so they do not rest on the flow solver."""
+
+import numpy as np
+
+from globopt.compiled import compiled
+from globopt.model import Array
+from globopt_transport.flow import Flow, solve_flow
+
+EPSILON = float(np.finfo(float).eps)
+
+
+@compiled
+def delivered(cost: Array, prices: Array, j: int) -> float:
+    """Return the least price plus shipping cost at which warehouse j can be served."""
+    least = np.inf
+    for i in range(len(prices)):
+        least = min(least, cost[j, i] + prices[i])
+    return least
+
+
+@compiled
+def price_bound(cost: Array, demand: Array, slopes: Array, lower: Array, upper: Array, prices: Array) -> float:
+    """Return a lower bound on c'x + slopes'y over the flows with lower <= y <= upper.
+
+    Adding prices'(shipped - y) = 0 to the cost, and then letting x and y vary apart, gives
+    sum_j demand_j min_i (c_ij + prices_i) + sum_i min (slopes_i - prices_i) y_i. Its rounding error is taken off.
+    """
+    total = magnitude = 0.0
+    for j in range(len(demand)):
+        part = demand[j] * delivered(cost, prices, j)
+        total, magnitude = total + part, magnitude + abs(part)
+    for i in range(len(prices)):
+        rate = slopes[i] - prices[i]
+        part = rate * (lower[i] if rate > 0 else upper[i])
+        total, magnitude = total + part, magnitude + abs(part)
+    return total - (len(demand) + len(prices) + 2) * EPSILON * magnitude
+
+
+@compiled
+def is_overloaded(cost: Array, demand: Array, lower: Array, upper: Array, members: Array) -> bool:
+    """Say whether a set of factories (1 in `members`) proves that no flow has lower <= y <= upper.
+
+    Either the warehouses that only members can serve need more than the members may make (Hall's condition),
+    or the others must make more than the warehouses within their reach need.
+    """
+    captive = contested = most = least = 0.0
+    for j in range(len(demand)):
+        is_captive = True
+        for i in range(len(members)):
+            is_captive &= members[i] > 0 or cost[j, i] == np.inf
+        if is_captive:
+            captive += demand[j]
+        else:
+            contested += demand[j]
+    for i in range(len(members)):
+        if members[i] > 0:
+            most += upper[i]
+        else:
+            least += lower[i]
+    margin = 1 + 2 * (len(demand) + len(members) + 50) * EPSILON
+    return captive > margin * most or least > margin * contested
+
+
+@compiled
+def flow_bound(cost: Array, demand: Array, flow: Flow, slopes: Array, box: Array, prices: Array) -> float:
+    """Solve from the flow as it is, and return a proved bound on c'x + slopes'y for y in the box: inf if it is empty."""
+    lower, upper = box[0].copy(), box[1].copy()
+    for attempt in range(3):
+        if solve_flow(cost, flow, slopes, lower, upper, prices):
+            break
+        if is_overloaded(cost, demand, box[0], box[1], prices):
+            return np.inf
+        for i in range(len(prices)):  # The limits are missed by rounding alone, so let them give way.
+            upper[i] = max(upper[i], flow.outputs[i])
+            if attempt > 0:
+                lower[i] = min(lower[i], flow.outputs[i])
+    return price_bound(cost, demand, slopes, box[0], box[1], prices)
