@@ -1,10 +1,35 @@
 """What the package offers."""
 
-from globopt.hooks import hookimpl
+from globopt.hooks import Family, Method, Part, hookimpl
 from globopt.model import Problem
 from globopt_fractional.problem import Fractional
+
+_OWN = ("fractional",)
 
 
 @hookimpl
 def globopt_problem_classes() -> list[type[Problem]]:
     return [Fractional]
+
+
+@hookimpl
+def globopt_parts() -> list[Part]:
+    summary = "Envelopes of ratio times denominator, in an LP; option probes"
+    return [
+        Part("relaxation", "envelope", "globopt_fractional.envelope:envelope", summary, _OWN, ("rectangle",)),
+        Part("heuristic", "local-search", "globopt_fractional.envelope:local_search", "Projection, then SLSQP", _OWN),
+    ]
+
+
+@hookimpl
+def globopt_methods() -> list[Method]:
+    summary = "Dinkelbach's steps and branching on the ratios, on an outer approximation"
+    return [Method("auto", summary, _OWN, "rectangle", "envelope", "largest-error", heuristic=("local-search",))]
+
+
+@hookimpl
+def globopt_families() -> list[Family]:
+    return [
+        Family("fractional_sum", "globopt_fractional.families:ratio_sum", "A sum of convex-over-concave ratios"),
+        Family("fractional_max", "globopt_fractional.families:worst_ratio", "The largest of such ratios"),
+    ]

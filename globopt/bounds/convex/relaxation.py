@@ -1,0 +1,153 @@
+"""The outer approximation as a relaxation over rectangles."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from globopt.bounds.convex.branching import Coordinates
+from globopt.bounds.convex.graph import Graph
+from globopt.bounds.convex.local import LocalSearch
+from globopt.bounds.convex.outer import Cell, Outcome, OuterApproximation
+from globopt.errors import Infeasible, InputError
+from globopt.hooks import Bounds, Relaxation, Setup, Space
+from globopt.model import Array
+from globopt.partitions import Rectangle
+
+_PASSES = 4
+_SHRINKAGE = 0.7
+
+
+class LiftedRelaxation(Relaxation):
+    """Branch and reduce on a lifted problem whose column `level` is the cost (Tawarmalani and Sahinidis, 2005).
+
+    A region is bounded by the outer approximation. Propagation, reduced costs and linear programs for the `probes`
+    most blamed coordinates then shrink it, and it is bounded again while that takes off much. Each of these keeps
+    every feasible point below the cutoff. A subclass whose `level` is an increasing function of the cost, such as
+    its logarithm, overrides `to_level` and `to_cost`.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        lifting: Graph,
+        level: int,
+        search: LocalSearch | None = None,
+        probes: int = 4,
+        spared: Collection[int] = (),
+    ) -> None:
+        """`search` finds a point whose cost limits the ranges, where the constraints alone do not."""
+        if probes < 0 or probes != int(probes):
+            raise InputError(f"probes is {probes}; expected a whole number from 0 up", "relaxation")
+        self.problem, self.lifting, self.level, self.probes = setup.problem, lifting, level, int(probes)
+        self._gaps = setup.abs_gap, setup.rel_gap
+        self.outer = OuterApproximation(lifting)
+        self.coordinates = Coordinates(self.outer, spared)
+        self._ceiling = math.inf
+        self._enclose(search)
+        columns = self.coordinates.columns
+        lower, upper = self.outer.root.box[:, columns]
+        self.space = Space(lower, upper, self._coordinates)
+        self._widths = np.maximum(upper - lower, 1e-100)
+
+    def to_level(self, cost: float) -> float:
+        """Return the level of a cost, rounded up."""
+        return cost
+
+    def to_cost(self, level: float) -> float:
+        """Return the cost of a level, rounded down."""
+        return level
+
+    def _enclose(self, search: LocalSearch | None) -> None:
+        """Give the coordinates finite ranges, and the level a floor."""
+        outer, root, columns = self.outer, self.outer.root, self.coordinates.columns
+        outer.enclose(root, columns)
+        if np.isinf(root.box[:, columns]).any() and search is not None and (points := search.seed()) is not None:
+            cost = float((self.problem.sign * self.problem.value(points)).min())
+            self._ceiling = cost + 1e-3 * (1 + abs(cost))
+            root.box[1, self.level] = min(root.box[1, self.level], self.to_level(self._ceiling))
+            outer.enclose(root, columns)
+        if len(missing := np.argwhere(np.isinf(root.box[:, columns]))):
+            side, index = missing[0]
+            raise InputError(self._lacks_limit(int(columns[index]), int(side)), "bounds")
+        if root.box[0, self.level] == -math.inf:
+            bound = outer.minimise(root, self.level, tolerance=0.1).bound
+            if bound == math.inf:
+                raise Infeasible("no point meets the relaxed constraints")
+            if bound == -math.inf:
+                if search is not None:
+                    search.prove_unbounded()
+                raise InputError(
+                    "no limit on the objective follows from the constraints; bound the variables", "bounds"
+                )
+
+    def _lacks_limit(self, column: int, side: int) -> str:
+        waiting, unbounded = [column], set()
+        while waiting:
+            if (source := waiting.pop()) >= self.lifting.size:
+                waiting += self.lifting.sources[source]
+            elif np.isinf(self.outer.root.box[:, source]).any():
+                unbounded.add(source)
+        if column < self.lifting.size:
+            what = f"variable {column} has no {('lower', 'upper')[side]} limit"
+        else:
+            what = (
+                f"a function of the variables {sorted(unbounded)} has no limit" if unbounded else "a term has no limit"
+            )
+        return f"{what} on the feasible set, and branching needs one"
+
+    def _coordinates(self, points: Array) -> Array:
+        found = self.lifting.lift(points)[:, self.coordinates.columns]
+        if self._ceiling < math.inf:
+            found[self.problem.sign * self.problem.value(points) > self._ceiling] = np.nan
+        return found
+
+    def tolerance(self, cost: float) -> float:
+        """Return the gap that counts as closed near a cost, a little reduced."""
+        return 0.99 * max(self._gaps[0], self._gaps[1] * abs(cost) if abs(cost) < math.inf else 0.0, 1e-13)
+
+    def bound_one(self, region: Rectangle, cutoff: float, warm: Any) -> Bounds:
+        cell, columns = (self.outer.root if warm is None else warm).copy(), self.coordinates.columns
+        cell.box[0, columns] = np.maximum(cell.box[0, columns], region.lower)
+        cell.box[1, columns] = np.minimum(cell.box[1, columns], region.upper)
+        lower, candidates, point, errors = -math.inf, [], None, None
+        for turn in range(_PASSES):
+            before = cell.box[1, columns] - cell.box[0, columns]
+            found = self.solve(cell, cutoff)
+            lower = max(lower, found.bound)
+            if found.point is None or found.blame is None:
+                break
+            widths = cell.box[1, columns] - cell.box[0, columns]
+            point, errors = found.point[columns], self.coordinates.charge(found.blame, widths / self._widths)
+            candidates.append(self.lifting.point(found.point))
+            if lower >= cutoff - self.tolerance(cutoff) or not errors.any() or turn == _PASSES - 1:
+                break
+            blamed = np.argsort(-errors, kind="stable")[: min(self.probes, np.count_nonzero(errors))]
+            if len(blamed) and not self.outer.probe(cell, columns[blamed], found.point):
+                lower = math.inf
+                break
+            left = (cell.box[1, columns] - cell.box[0, columns]) / np.maximum(before, 1e-100)
+            if errors @ left > _SHRINKAGE * errors.sum():
+                break
+        tried = np.array(candidates[::-1]) if candidates else None
+        shrunk = cell.box[:, columns].clip(region.lower, region.upper)
+        if lower == math.inf or (shrunk[0] > shrunk[1]).any():
+            return Bounds(math.inf, tried)
+        return Bounds(lower, tried, point, errors, Rectangle(np.ascontiguousarray(shrunk)), warm=cell)
+
+    def solve(self, cell: Cell, cutoff: float) -> Outcome:
+        """Bound the cost over a cell, once."""
+        level = self.to_level(cutoff) if cutoff < math.inf else cutoff
+        scale = cutoff if cutoff < math.inf else 0.0
+        tolerance = level - self.to_level(cutoff - self.tolerance(scale)) if cutoff < math.inf else self.tolerance(0.0)
+        found = self.outer.minimise(cell, self.level, level, min(tolerance, 1e100), is_solution=self._is_solution)
+        return Outcome(
+            self.to_cost(found.bound) if abs(found.bound) < math.inf else found.bound, found.point, found.blame
+        )
+
+    def _is_solution(self, lifted: Array, bound: float) -> bool:
+        point, problem = self.lifting.point(lifted)[None], self.problem
+        with np.errstate(all="ignore"):
+            cost = problem.sign * problem.value(point)[0]
+            return bool(cost - self.to_cost(bound) <= self.tolerance(cost) and problem.feasible(point)[0])
