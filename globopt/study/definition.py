@@ -84,7 +84,7 @@ def _from_keys(keys: dict[str, Any], folder: Path, name: str) -> Study:
     if baseline is None and settings.baseline is not None:
         if settings.baseline.lower() != SCIP:
             raise InputError(f"is unknown; {suggestion(settings.baseline, [SCIP, *labelled])}", "baseline")
-        shared = {key: limits[key] for key in ("time_limit", "abs_gap", "rel_gap") if key in limits}
+        shared = {key: value for key, value in limits.items() if key in ("time_limit", "abs_gap", "rel_gap")}
         contenders.append(baseline := Contender("SCIP", shared, is_scip=True))
     label, count = Counter(contender.label for contender in contenders).most_common(1)[0]
     if count > 1:

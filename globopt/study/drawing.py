@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from globopt.study.text import printable
+from globopt.io.text import printable
 from globopt.study.trace import Sample
 
 INK, GREY = "#1c2430", "#8a94a3"
@@ -40,6 +40,8 @@ _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "globopt",
     "figure.constrained_layout.use": True,
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.08,
 }
 
 
@@ -66,7 +68,7 @@ def logarithmic(axes: Axes) -> None:
     """Make the x axis logarithmic, with plain numbers on it."""
     axes.set_xscale("log")
     low, high = axes.get_xlim()
-    steps = (1.0,) if high > 100 * low else (1.0, 2.0, 5.0) if high > 8 * low else (1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
+    steps = (1.0,) if high > 60 * low else (1.0, 2.0, 5.0) if high > 5 * low else (1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
     axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=8))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
@@ -114,6 +116,8 @@ def draw_gap(axes: Axes, samples: Sequence[Sample]) -> None:
     axes.grid()
     if len(positive := gaps[gaps > 0]):
         axes.set(yscale="log", ylim=(max(positive.min(), 1e-12 * positive.max()) / 3, positive.max() * 3))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
         axes.step(seconds, gaps, where="post", color=INK, marker="o", markersize=3.5, markevery=[-1])
     else:
         note = "closed at once" if (gaps == 0).any() else "no finite gap"

@@ -44,6 +44,8 @@ def pictures(study: Study, runs: Sequence[Run]) -> list[tuple[str, str, bytes]]:
             )
             if len(panels) < len(study.instances):
                 note += f" Shown are {len(panels)} of the {len(study.instances)} instances, spread over the sizes."
+            if study.baseline and study.baseline.is_scip:
+                note += " Of SCIP only the end is known."
             found.append(("Bound and incumbent against time", note, rendered(_convergence(panels, styles), "svg")))
     return found
 
@@ -89,12 +91,14 @@ def _profile(axes: Axes, ratios: dict[str, list[float]], styles: Styles) -> None
 
 
 def _chosen(runs: Sequence[Run]) -> list[list[Run]]:
-    """Return the runs on the first instance of each group, or on every instance if there are few."""
+    """Return the runs on every instance if there are few, and otherwise on the most eventful of each group."""
     traced = [run for run in runs if any(value is not None for sample in run.record.trace for value in sample[1:])]
     panels = list(by_instance(traced).values())
     if len(panels) > _MOST_PANELS // 2:
-        groups = [list(by_instance(same).values()) for same in grouped(traced, lambda run: run.instance.group).values()]
-        panels = [panel for group in groups for panel in group[: max(3 // len(groups), 1)]]
+        groups, panels = grouped(traced, lambda run: run.instance.group).values(), []
+        for group in groups:
+            ranked = sorted(by_instance(group).values(), key=lambda same: -sum(len(run.record.trace) for run in same))
+            panels += ranked[: max(3 // len(groups), 1)]
     return [panels[at] for at in np.linspace(0, len(panels) - 1, min(len(panels), _MOST_PANELS)).round().astype(int)]
 
 

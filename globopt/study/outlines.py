@@ -1,7 +1,7 @@
 """The lines of a partition in a plane. Children lie in their parents, so all outlines make the last partition."""
 
 import itertools
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +36,8 @@ def traced(regions: Region, depths: Array, grid: Array, coordinates: Array) -> A
     It asks only `contains`, so it serves any shape, and any space: curved, lifted or of another dimension.
     """
     owners = np.full(len(coordinates), -1)
-    inside = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
+    is_known: Any = np.isfinite(coordinates).all(axis=1)
+    inside = np.flatnonzero(is_known)
     for depth in np.unique(depths):
         free, claimed = inside, []
         for index in np.flatnonzero(depths == depth):
@@ -47,13 +48,12 @@ def traced(regions: Region, depths: Array, grid: Array, coordinates: Array) -> A
             claimed.append(free[held])
             free = free[~held]
         inside = np.concatenate(claimed) if claimed else free
-    is_known = np.isfinite(coordinates).all(axis=1)
     return _borders(owners.reshape(grid.shape[:2]), is_known.reshape(grid.shape[:2]), grid)
 
 
 def _borders(owners: Array, is_known: Array, grid: Array) -> Array:
     half = (grid[1, 1] - grid[0, 0]) / 2
-    segments: Sequence[Array] = [
+    segments = [
         ((grid[here] + grid[there]) / 2)[(owners[here] != owners[there]) & is_known[here] & is_known[there]][:, None]
         + np.outer([-1, 1], half * along)
         for here, there, along in ((np.s_[:-1], np.s_[1:], (1, 0)), (np.s_[:, :-1], np.s_[:, 1:], (0, 1)))

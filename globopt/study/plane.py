@@ -63,7 +63,7 @@ def _window(lower: Array, upper: Array) -> Array:
 
 
 def _grid(window: Array, count: int) -> Array:
-    return np.stack(np.meshgrid(*np.linspace(*window, count).T), axis=-1)
+    return np.stack(np.meshgrid(*np.linspace(window[0], window[1], count).T), axis=-1)
 
 
 def _mapped(function: Callable[[Array], Any], points: Array, width: int) -> Array:

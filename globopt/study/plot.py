@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from globopt.errors import InputError, require
 from globopt.hooks import Nodes, Result, Setup, Space
 from globopt.io.text import StrPath, check_writable, write_text
-from globopt.model import Problem
+from globopt.model import Array, Problem
 from globopt.study.trace import Trace
 
 __all__ = ["Recorder"]
@@ -19,8 +21,7 @@ class Recorder(Trace):
     """An observer that keeps what a picture needs: `solve(problem, observers=[recorder])`, then `save`."""
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(growth=1.01)
-        self._problem = problem
+        super().__init__(problem, growth=1.01)
         self._space: Space | None = None
         self._batches: list[Nodes] = []
         self._kept = 0
@@ -37,7 +38,7 @@ class Recorder(Trace):
     def started(self, setup: Setup) -> None:
         space = setup.relaxation.space
         self._space = space if 2 in (len(space.lower), self._problem.size) else None
-        self.samples, self._due, self._batches, self._kept, self._result = [], 0.0, [], 0, None
+        self._batches, self._kept, self._result = [], 0, None
 
     def bounded(self, given: Nodes, found: Nodes, cutoff: float) -> None:
         if self._space is not None and self._kept < _MOST_REGIONS:
@@ -63,7 +64,9 @@ class Recorder(Trace):
             draw_values(values, self.samples)
             draw_gap(figure.add_subplot(grid[1, 0], sharex=values), self.samples)
             if self._batches:
-                self.draw_partition(figure.add_subplot(grid[:, 1]))
+                self.draw_partition(plane := figure.add_subplot(grid[:, 1]))
+                key = "; yellow is best, blue outlines what is feasible" if self._problem.size == 2 else ""
+                plane.set_title(f"The best point is ringed{key}.", loc="left", fontsize=8.5)
             outcome = result.status if result.objective is None else f"{result.status}, {result.objective:.8g}"
             name = caption(self._problem.name or self._problem.kind, 120 if self._batches else 75)
             title = f"{name}\n{result.method.get('name')}: {outcome}, {result.nodes:,} nodes"
@@ -77,10 +80,19 @@ class Recorder(Trace):
             raise InputError("there is no partition to draw: that needs a search in two dimensions")
         from globopt.study.plane import draw_partition
 
-        best = result.x if self._problem.postsolve is None else None
-        draw_partition(axes, self._problem, self._space, self._batches, best)
+        draw_partition(axes, self._problem, self._space, self._batches, self._best(result))
         if self._kept < result.nodes:
-            axes.set_title(f"{self._kept:,} of the {result.nodes:,} regions", loc="right")
+            note = f"{self._kept:,} of the {result.nodes:,} regions"
+            axes.text(0.99, 0.01, note, transform=axes.transAxes, horizontalalignment="right", zorder=6)
+
+    def _best(self, result: Result) -> Array | None:
+        """Return the best point in the problem's variables. A reader's model may have others."""
+        if result.x is None or self._problem.postsolve is None:
+            return result.x
+        values, names = dict(zip(result.variables or (), result.x, strict=False)), self._problem.variables
+        if names and set(names) <= values.keys():
+            return np.array([values[name] for name in names])
+        return result.x if len(result.x) == self._problem.size else None
 
     def _finished(self) -> Result:
         if self._result is None:

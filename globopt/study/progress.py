@@ -26,7 +26,7 @@ def progress_display(total: int, done: int, is_wanted: bool) -> Iterator[Callabl
     def show(record: Record) -> None:
         outcome = f"{record.status}: {record.message}"
         if record.seconds is not None:
-            outcome = f"{record.status}, {number(record.seconds)} s, {record.nodes:,} nodes"
+            outcome = f"{record.status}, {number(record.seconds)} s, nodes: {record.nodes:,}"
         print(f"[{next(counts)}/{total}] {record.instance} | {record.method}: {outcome}", file=sys.stderr, flush=True)
         bar.advance(task)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from globopt.errors import InputError
-from globopt.io.text import StrPath
+from globopt.io.text import StrPath, printable
 from globopt.solver.options import check_number
 from globopt.study.definition import Contender, Study, define
 from globopt.study.instances import Instance
@@ -18,7 +18,6 @@ from globopt.study.portable import pickled, pickled_plugins
 from globopt.study.progress import progress_display
 from globopt.study.records import FAILED, RESULTS, Record, journal, read_records
 from globopt.study.reporting import Report, write_report
-from globopt.study.text import printable
 from globopt.study.trial import Task
 
 Source = StrPath | Mapping[str, Any]

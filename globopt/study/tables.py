@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from rich.cells import cell_len
 
-from globopt.study.text import as_cell, as_html, as_latex, as_markdown, number, printable
+from globopt.io.text import printable
+from globopt.study.text import as_cell, as_html, as_latex, as_markdown, number
 
 Cell = str | float | None
 

@@ -13,7 +13,7 @@ from globopt.solver.solve import solve
 from globopt.study import scip
 from globopt.study.definition import Contender
 from globopt.study.records import Record
-from globopt.study.trace import Trace, finite
+from globopt.study.trace import Trace, restated, sample
 
 _WARM_UP = {"time_limit": 0.5, "node_limit": 64}
 _LONG_RUN = 20.0
@@ -67,8 +67,7 @@ class Trials:
     def _settled(self, task: Task, options: dict[str, Any], tries: int) -> Record:
         """Solve, and again if code was imported, compiled or loaded meanwhile."""
         for _ in range(tries):
-            problem, trace = pickle.loads(task.problem), Trace()
-            problem.postsolve = None  # All contenders, SCIP too, report on the problem as it is solved.
+            trace = Trace(problem := pickle.loads(task.problem))
             gc.collect(1)
             before = self._loads.count()
             self._starting()
@@ -79,9 +78,9 @@ class Trials:
         return Record(
             status=result.status,  # type: ignore[arg-type]
             message=result.message,
-            sense=problem.sense,
-            objective=finite(result.objective),
-            bound=finite(result.bound),
+            sense=result.sense,  # type: ignore[arg-type]
+            objective=trace.samples[-1][2],
+            bound=trace.samples[-1][1],
             seconds=result.seconds,
             nodes=result.nodes,
             branchings=result.branchings,
@@ -99,15 +98,16 @@ class Trials:
         found = scip.solve(document, **task.contender.options)
         if found["status"] not in ("optimal", "infeasible", "unbounded", "time_limit"):
             return Record(status="error", message=f"SCIP ended with the status {found['status']}")
-        bound, objective = finite(found["bound"]), finite(found["objective"])
+        result = restated(problem, found["seconds"], found["bound"], found["objective"])
+        seconds, bound, objective = sample(result)
         return Record(
             status=found["status"],
-            sense=problem.sense,
+            sense=result.sense,  # type: ignore[arg-type]
             objective=objective,
             bound=bound,
-            seconds=found["seconds"],
+            seconds=seconds,
             nodes=found["nodes"],
-            trace=[(found["seconds"], bound, objective)],
+            trace=[(seconds, bound, objective)],
         )
 
 

@@ -11,11 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
+from globopt.io.text import printable
 from globopt.study.definition import define
 from globopt.study.measures import Run, performance_ratios
 from globopt.study.records import Record
 from globopt.study.reporting import write_report
-from globopt.study.text import as_latex, as_markdown, printable
+from globopt.study.text import as_latex, as_markdown
 from support.toy import Waves
 
 NAMES = [

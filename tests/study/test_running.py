@@ -5,14 +5,17 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
 import globopt
 import globopt.study
 from globopt.cli import main
+from globopt.hooks import Bounds, Part, Relaxation, Space
 from globopt.study.records import journal
 from support.toy import Waves, optimum
 
@@ -27,6 +30,11 @@ def stored(folder):
 
 def statuses(report, method):
     return [run["status"] for run in report.runs if run["method"] == method]
+
+
+def workers_left():
+    commands = (child.as_dict(["cmdline"])["cmdline"] or [] for child in psutil.Process().children())
+    return [command for command in commands if "globopt.study.worker" in " ".join(command)]
 
 
 def wait_for(condition):
@@ -67,7 +75,7 @@ def test_a_crash_a_hang_and_an_exception_cost_that_run_alone(tmp_path):
     assert report.runs[3]["message"] == "the process exited with code 7: last words"
     assert report.runs[4]["message"] == "ZeroDivisionError: division by zero"
     assert "Failed runs" in (tmp_path / "report.html").read_text()
-    assert not [child for child in psutil.Process().children() if "globopt.study" in " ".join(child.cmdline())]
+    assert not workers_left()
 
     globopt.study.run(study | {"methods": methods[1:2]}, tmp_path, retry=True)
     assert [(record["instance"], record["method"]) for record in stored(tmp_path)[9:]] == [
@@ -175,7 +183,28 @@ def test_a_dask_cluster_takes_the_runs_and_outlives_a_crash(tmp_path):
         assert len(cluster.scheduler.workers) == 2
     assert statuses(report, "auto") == ["optimal"] * 3
     assert statuses(report, "crashing") == ["optimal", "crashed", "optimal"]
-    assert not [child for child in psutil.Process().children() if "globopt.study" in " ".join(child.cmdline())]
+    assert not workers_left()
+
+
+def test_scip_agrees_and_all_report_in_the_terms_of_the_users_model(tmp_path):
+    pytest.importorskip("pyscipopt")
+    problem = globopt.from_dict({"objective": {"quadratic": [[-2.0]]}, "bounds": [[-1, 2]]}, "quadratic")
+    problem.postsolve = lambda r: replace(r, objective=r.objective and 5 - r.objective, bound=5 - r.bound, sense="max")
+    methods = [{"relaxation": "exact", "heuristic": []}]
+
+    class Exact(Relaxation):
+        space = Space(np.array([-1.0]), np.array([2.0]))
+
+        def bound_one(self, region, cutoff, warm):
+            return Bounds(-(region.data**2).max(), candidates=region.data)
+
+    globopt.register(Part("relaxation", "exact", lambda setup: Exact(), problems=("quadratic",)))
+    study = {"instances": [{"problems": [problem]}], "methods": methods, "baseline": "scip"}
+    report = globopt.study.run(study, tmp_path)
+    assert [run["objective"] for run in report.runs] == pytest.approx([9, 9], abs=1e-4)
+    assert [(record["sense"], record["trace"][0][1]) for record in stored(tmp_path)] == [("max", pytest.approx(9))] * 2
+    assert not report.contradictions
+    assert report.overall[0]["speed_up_least"] == report.runs[1]["seconds"] / report.runs[0]["seconds"]
 
 
 def test_two_studies_cannot_share_a_folder(tmp_path):
