@@ -3,6 +3,7 @@
 Importing this module imports Numba, so import it only from modules that a solve loads on demand.
 """
 
+import gc
 import logging
 import os
 import zlib
@@ -16,7 +17,7 @@ from numba.core import event
 
 from globopt.runtime import current
 
-__all__ = ["compiled", "vectorised"]
+__all__ = ["borrowing", "compiled", "vectorised"]
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -31,6 +32,11 @@ def compiled(function: Kernel) -> Kernel:
 def vectorised(function: Kernel) -> Kernel:
     """Like `compiled`, but sums may be reordered and fused, so that loops over them use SIMD."""
     return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def borrowing(function: Kernel) -> Kernel:
+    """Like `compiled`, for a kernel that allocates and returns no array. Without reference counts it is faster."""
+    return _compile(function, fastmath=False, _nrt=False)
 
 
 def _compile(function: Kernel, **options: Any) -> Kernel:
@@ -59,14 +65,19 @@ def _stamp(function: Callable[..., Any]) -> int:
 
 
 class _Announcer(event.Listener):
-    """Says once that code is being compiled, and keeps the time for it off the solve's clock."""
+    """Says once that code is being compiled, and keeps the time for it off the solve's clock.
+
+    It also makes the garbage collector patient meanwhile: Numba makes millions of small objects.
+    """
 
     def __init__(self) -> None:
         self.depth, self.started, self.announced = 0, 0.0, False
+        self.thresholds = gc.get_threshold()
 
     def on_start(self, happened: Any) -> None:
         if self.depth == 0:
-            self.started = perf_counter()
+            self.started, self.thresholds = perf_counter(), gc.get_threshold()
+            gc.set_threshold(200_000)
         self.depth += 1
         if not self.announced and happened.data["dispatcher"].py_func.__module__ in _stamps:
             self.announced = True
@@ -75,6 +86,7 @@ class _Announcer(event.Listener):
     def on_end(self, happened: Any) -> None:
         self.depth -= 1
         if self.depth == 0:
+            gc.set_threshold(*self.thresholds)
             current().compile_seconds += perf_counter() - self.started
 
 

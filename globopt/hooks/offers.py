@@ -1,5 +1,6 @@
 """What a plugin offers through the hooks. Wherever a callable is asked for, "module:name" loads it on first use."""
 
+import math
 import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -120,3 +121,7 @@ class Setup:
     rel_gap: float
     relaxation: Any = None
     """The relaxation, which is built first; its `space` is the one to branch in."""
+
+    def enough(self, cutoff: float) -> float:
+        """Return a bound that gets a region pruned under this cutoff, so that a part need work no further."""
+        return cutoff - 0.99 * max(self.abs_gap, self.rel_gap * abs(cutoff)) if math.isfinite(cutoff) else cutoff

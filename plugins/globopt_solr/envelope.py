@@ -36,7 +36,7 @@ class Envelope(Relaxation):
         self._corners = 2 if model.loss == "none" else 4
         self._lines = 0 if model.loss == "none" else 1 if model.weight < 0 else 2 if model.loss == "abs" else _TANGENTS
         self._branched = slice(self._size, self._size + 2 * self._count)
-        self._abs_gap, self._rel_gap = setup.abs_gap, setup.rel_gap
+        self._setup = setup
         self._program = self._build(tops)
         if not model.is_bounded and LinearProgram(model.polytope, model.linear).solve().status == "unbounded":
             raise Unbounded("the linear part runs off along a ray on which the ratios are constant")
@@ -72,7 +72,6 @@ class Envelope(Relaxation):
 
     def bound_one(self, region: Rectangle, cutoff: float, warm: Any) -> Bounds:
         box, lower, candidates = region.data.copy(), -np.inf, []
-        enough = cutoff - 0.99 * max(self._abs_gap, self._rel_gap * abs(cutoff)) if cutoff < np.inf else cutoff
         for _ in range(_MOST_PASSES):
             self._fit(box)
             solution = self._program.solve(warm, cutoff)
@@ -80,7 +79,7 @@ class Envelope(Relaxation):
             if solution.x is None:
                 return Bounds(lower, np.array(candidates) if candidates else None, regions=Rectangle(box), warm=warm)
             candidates.append(solution.x[: self._size])
-            if lower >= enough or not self._shrink(box, solution, cutoff):
+            if lower >= self._setup.enough(cutoff) or not self._shrink(box, solution, cutoff):
                 break
         return Bounds(lower, np.array(candidates), *self._advice(box, solution.x), Rectangle(box), warm=warm)
 

@@ -56,13 +56,17 @@ class Q0(Relaxation):
         faces = np.column_stack([np.vstack([np.eye(size), -np.eye(size)]), np.ones(2 * size)])
         blocks = [sparse.block_diag(each) for each in ([faces] * count, bottoms[:, None, :], [rows] * count)]
         links = self._links()
-        A = sparse.vstack([sparse.hstack([b, sparse.coo_array((b.shape[0], links.shape[1] - b.shape[1]))]) for b in blocks])
+        A = sparse.vstack(
+            [sparse.hstack([b, sparse.coo_array((b.shape[0], links.shape[1] - b.shape[1]))]) for b in blocks]
+        )
         ceilings = [np.zeros(2 * size * count), 1 + bottom_noise * z_high, np.outer(z_high, row_noise).ravel()]
         row_upper = np.concatenate([*ceilings, np.zeros(links.shape[0])])
         row_lower = np.full(len(row_upper), -np.inf)
         row_lower[2 * size * count :][:count] = 1 - bottom_noise * z_high
         self._first_link, columns = A.shape[0], links.shape[1]
-        polytope = Polytope(sparse.vstack([A, links]).tocsr(), row_lower, row_upper, np.zeros(columns), np.ones(columns))
+        polytope = Polytope(
+            sparse.vstack([A, links]).tocsr(), row_lower, row_upper, np.zeros(columns), np.ones(columns)
+        )
         return LinearProgram(polytope, np.append(tops, np.zeros(columns - tops.size)))
 
     def _links(self) -> Any:

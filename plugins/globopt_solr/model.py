@@ -7,24 +7,28 @@ import numpy as np
 
 from globopt.errors import Infeasible, InputError, Unfit
 from globopt.hooks import Space
-from globopt.lp import enclose, extrema, maxima, ranges
+from globopt.lp import enclose, extrema, ranges
 from globopt.model import Affine, Array, Polytope, dense
+from globopt.partitions import affine_space
 
 EPSILON = float(np.finfo(float).eps)
-_FEW_VARIABLES = 30
 
 
 class Ratios:
     """cost(x) = weight * sum_i loss(numerators_i(x) / denominators_i(x)) + linear'x, to be minimised.
 
     `weight` is 1, except that it is -1 when a loss is maximised. The matrices are dense. On the polytope,
-    0 < denominator_low <= denominators(x) <= denominator_high. The polytope carries the bounds that its rows imply.
+    0 < denominator_low <= denominators(x) <= denominator_high. A variable that has a finite range has finite bounds.
     """
 
     def __init__(
         self, numerators: Affine, denominators: Affine, linear: Array, loss: str, sense: float, polytope: Polytope
     ) -> None:
-        self.polytope = _tightened(polytope)
+        self.polytope = polytope if np.isfinite(polytope.upper - polytope.lower).all() else enclose(polytope)
+        if (self.polytope.lower > self.polytope.upper).any():
+            raise Infeasible(
+                f"variable {(polytope.lower > polytope.upper).argmax()} has its bounds the wrong way round"
+            )
         signs, self.denominator_low, self.denominator_high = _signs(denominators, self.polytope)
         self.loss, self.weight, self.linear = loss, 1.0 if loss == "none" else sense, sense * linear
         self.numerators = _scaled(numerators, signs * sense * self.weight, "numerators")
@@ -41,13 +45,20 @@ class Ratios:
         return bool(np.isfinite(self.polytope.upper - self.polytope.lower).all())
 
     @cached_property
-    def space(self) -> Space:
-        """The space of the variables. Raises `Unfit` if it is not bounded."""
+    def loose_space(self) -> Space:
+        """The space of the variables, within their bounds. Raises `Unfit` if it is not bounded."""
         polytope = self.polytope
         if not self.is_bounded:
             index = int(np.isinf(polytope.upper - polytope.lower).argmax())
             raise Unfit(f"it branches on the variables, and variable {index} has no finite range; give it bounds")
-        return Space(polytope.lower, polytope.upper, support=lambda normal: maxima(polytope, normal[None]).bounds[0])
+        return Space(polytope.lower, polytope.upper)
+
+    @cached_property
+    def space(self) -> Space:
+        """The same in the smallest box, by LPs, as in Hu (2014), (4.1) and (4.2)."""
+        loose, tight = self.loose_space, affine_space(self.polytope)
+        lower, upper = (side.clip(loose.lower, loose.upper) for side in (tight.lower, tight.upper))
+        return Space(lower, upper, support=tight.support)
 
     @cached_property
     def denominator_ranges(self) -> tuple[Array, Array]:
@@ -100,18 +111,6 @@ def quotient_range(top: tuple[Array, Array], bottom: tuple[Array, Array]) -> tup
     """Return the range of a quotient with a positive denominator, rounded outwards."""
     low, high = top[0] / np.where(top[0] < 0, *bottom), top[1] / np.where(top[1] > 0, *bottom)
     return low - EPSILON * np.abs(low), high + EPSILON * np.abs(high)
-
-
-def _tightened(polytope: Polytope) -> Polytope:
-    """Return the polytope with finite bounds where it has them, and the tightest ones if the variables are few."""
-    polytope = enclose(polytope)
-    if not len(polytope.row_upper):
-        return polytope
-    if polytope.size > _FEW_VARIABLES:
-        ranges(polytope, np.zeros((1, polytope.size)))  # An empty polytope must not be mistaken for a bad denominator.
-        return polytope
-    low, high = ranges(polytope, np.eye(polytope.size))
-    return polytope.with_bounds(np.maximum(low, polytope.lower), np.minimum(high, polytope.upper))
 
 
 def _signs(denominators: Affine, polytope: Polytope) -> tuple[Array, Array, Array]:

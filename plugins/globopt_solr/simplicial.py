@@ -28,10 +28,14 @@ class SimplicialTaylor(Relaxation):
         self._model, self.space = model, model.space
         G, h = model.polytope.inequalities()
         unit = np.eye(model.polytope.size)
-        self._rows = Affine(np.vstack([dense(G), unit, -unit]), np.concatenate([-h, -self.space.upper, self.space.lower]))
+        self._rows = Affine(
+            np.vstack([dense(G), unit, -unit]), np.concatenate([-h, -self.space.upper, self.space.lower])
+        )
         count, corners = len(self._rows), len(unit) + 1
         sides = np.append(np.full(count, -np.inf), 1.0), np.append(np.zeros(count), 1.0)
-        self._program = LinearProgram(Polytope(np.ones((count + 1, corners)), *sides, np.zeros(corners), np.ones(corners)))
+        self._program = LinearProgram(
+            Polytope(np.ones((count + 1, corners)), *sides, np.zeros(corners), np.ones(corners))
+        )
 
     def bound_one(self, region: Simplex, cutoff: float, warm: Any) -> Bounds:
         vertices, program = region.vertices, self._program
@@ -60,7 +64,9 @@ class SimplicialTaylor(Relaxation):
         rho = np.where(near_pole, np.where(weight > 0, least, most), rho)
         outer, product = (np.sqrt(low) + np.sqrt(high)) ** 2, low * high
         reciprocal = np.where(near_pole, 1 / high, (outer / 2 - bottom) / product)
-        miss = np.where(near_pole, 0.0, ((high - low) ** 2 / (2 * outer) + bottom_noise + 8 * EPSILON * outer) / product)
+        miss = np.where(
+            near_pole, 0.0, ((high - low) ** 2 / (2 * outer) + bottom_noise + 8 * EPSILON * outer) / product
+        )
         m = top - rho * bottom
         Q = (m * weight) @ reciprocal.T
         diagonal = Q.diagonal()

@@ -48,7 +48,9 @@ def triangulation(
         raise InputError("the views leave the point free to reach infinity or a camera; give a range", "depth")
     denominators = Affine(bottoms[:, :3], bottoms[:, 3])
     low, high = denominators.over_box(lower, upper)
-    rows = {} if low.min() > near and high.max() < far else dict(zip(("A_ub", "b_ub"), region.inequalities(), strict=True))
+    rows = (
+        {} if low.min() > near and high.max() < far else dict(zip(("A_ub", "b_ub"), region.inequalities(), strict=True))
+    )
     return SumOfRatios(
         Affine(tops[:, :3], tops[:, 3]),
         denominators,

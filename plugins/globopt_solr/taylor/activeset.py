@@ -5,11 +5,11 @@ Nothing that it returns is trusted: `quadratic.py` turns any point and multiplie
 
 import math
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing
 from globopt.model import Array
 
 
-@compiled
+@borrowing
 def cholesky(matrix: Array, factor: Array) -> bool:
     """Factorise a symmetric matrix as L L', or return False if it is not positive definite."""
     for j in range(len(matrix)):
@@ -26,7 +26,7 @@ def cholesky(matrix: Array, factor: Array) -> bool:
     return True
 
 
-@compiled
+@borrowing
 def forward(factor: Array, vector: Array) -> None:
     """Solve L x = vector, in place."""
     for j in range(len(vector)):
@@ -36,7 +36,7 @@ def forward(factor: Array, vector: Array) -> None:
         vector[j] = total / factor[j, j]
 
 
-@compiled
+@borrowing
 def _backward(factor: Array, vector: Array, count: int) -> None:
     """Solve L' x = vector in the leading `count` entries, in place."""
     for j in range(count - 1, -1, -1):
@@ -46,7 +46,7 @@ def _backward(factor: Array, vector: Array, count: int) -> None:
         vector[j] = total / factor[j, j]
 
 
-@compiled
+@borrowing
 def _orthogonalise(factor: Array, rows: Array, row: int, basis: Array, triangle: Array, held: int) -> float:
     """Put a row's normal, in the metric of L, into place `held` of a QR factorisation. Return its new length."""
     size, normal = len(factor), basis[held]
@@ -71,7 +71,7 @@ def _orthogonalise(factor: Array, rows: Array, row: int, basis: Array, triangle:
     return length
 
 
-@compiled
+@borrowing
 def excess(rows: Array, row: int, point: Array) -> float:
     """Return by how much a point exceeds a row, whose right-hand side is its last entry."""
     total = -rows[row, len(point)]
@@ -80,7 +80,7 @@ def excess(rows: Array, row: int, point: Array) -> float:
     return total
 
 
-@compiled
+@borrowing
 def solve(
     factor: Array, gradient: Array, rows: Array, count: int, point: Array, multipliers: Array, active: Array, qr: Array
 ) -> bool:
@@ -137,7 +137,7 @@ def solve(
     return True
 
 
-@compiled
+@borrowing
 def _settle(factor: Array, rows: Array, active: Array, held: int, qr: Array, point: Array) -> None:
     """Move the point back onto the active rows. The unconstrained start is far away, and costs it many digits."""
     size, step, change = len(point), qr[2, 0], qr[2, 1]

@@ -15,7 +15,7 @@ centred, which halves it. In every case below, a ratio's share of the cost is at
 
 import math
 
-from globopt.compiled import compiled, vectorised
+from globopt.compiled import borrowing, vectorised
 from globopt.model import Array
 
 SUM, SQUARE, ABS, MINUS_SQUARE, MINUS_ABS = range(5)
@@ -64,7 +64,7 @@ def measure(data: Array, centre: Array, half: Array, anchor: Array, work: Array)
     return crossed == 0
 
 
-@compiled
+@borrowing
 def choose_terms(mode: int, work: Array) -> None:
     """Choose rho and the coefficients for each ratio."""
     for i in range(work.shape[1]):
@@ -111,8 +111,10 @@ def choose_terms(mode: int, work: Array) -> None:
 
 
 @vectorised
-def sum_terms(data: Array, half: Array, work: Array, gradient: Array, hessian: Array, blame: Array) -> float:
-    """Sum the terms into value + gradient'u + u'Hu/2, and return the value, less all errors and all rounding.
+def sum_terms(
+    data: Array, linear: Array, centre: Array, half: Array, work: Array, gradient: Array, hessian: Array, blame: Array
+) -> float:
+    """Sum the cost into value + gradient'u + u'Hu/2, and return the value, less all errors and all rounding.
 
     `blame` gets the rate at which those errors grow with each side of the box.
     """
@@ -126,6 +128,10 @@ def sum_terms(data: Array, half: Array, work: Array, gradient: Array, hessian: A
             row[i] = (top[i] - rho[i] * bottom[i]) * step
             radius[i] += abs(row[i])
     value = _value(work)
+    noise = abs(value)
+    for j in range(size):
+        value += linear[j] * centre[j]
+        noise += abs(linear[j]) * (abs(centre[j]) + half[j])
     slope, cross, curve, num_blame, den_blame = work[SLOPE], work[CROSS], work[CURVE], work[NUM_BLAME], work[DEN_BLAME]
     spread = work[DEN_RADIUS]
     for i in range(count):
@@ -135,14 +141,14 @@ def sum_terms(data: Array, half: Array, work: Array, gradient: Array, hessian: A
         for i in range(count):
             rate += row[i] * (slope[i] + 2 * curve[i] * middle[i]) + middle[i] * cross[i] * bottom[i] * step
             fault += num_blame[i] * abs(row[i]) + den_blame[i] * abs(bottom[i] * step)
-        gradient[j], blame[j] = rate, fault
+        gradient[j], blame[j] = rate + linear[j] * step, fault
         for k in range(j + 1):
             other, beneath, stride, entry = work[WORK_ROWS + k], data[size + 1 + k], half[k], 0.0
             for i in range(count):
                 mixed = row[i] * beneath[i] * stride + other[i] * bottom[i] * step
                 entry += cross[i] * mixed + 2 * curve[i] * row[i] * other[i]
             hessian[j, k] = hessian[k, j] = entry
-    return value
+    return value - (size + 4) * ROUNDOFF * noise
 
 
 @vectorised

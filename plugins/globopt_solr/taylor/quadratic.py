@@ -7,17 +7,19 @@ Each row is g'u <= r with |g|_1 = 1 and r in the last column. The first 2n rows 
 
 import math
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing
 from globopt.model import Array
 from globopt_solr.taylor.activeset import cholesky, excess, forward
 from globopt_solr.taylor.expansion import ROUNDOFF
 
 
-@compiled
+@borrowing
 def gather_rows(polytope: Array, centre: Array, half: Array, rows: Array) -> int:
     """Write the rows that cut the box after the faces, and return the total; -1 if one of them excludes the box."""
     size = len(centre)
     count = 2 * size
+    for j in range(size):
+        rows[2 * j, j], rows[2 * j + 1, j], rows[2 * j, size], rows[2 * j + 1, size] = 1.0, -1.0, 1.0, 1.0
     for row in range(len(polytope)):
         slack, radius, noise = polytope[row, size], 0.0, abs(polytope[row, size])
         for j in range(size):
@@ -35,7 +37,7 @@ def gather_rows(polytope: Array, centre: Array, half: Array, rows: Array) -> int
     return count
 
 
-@compiled
+@borrowing
 def convexify(gradient: Array, hessian: Array, factor: Array, blame: Array, spare: Array) -> float:
     """Raise the diagonal until the matrix has a Cholesky factor. Return sum(alpha) / 2, or NaN on failure.
 
@@ -66,13 +68,13 @@ def convexify(gradient: Array, hessian: Array, factor: Array, blame: Array, spar
             for j in range(size):
                 total += (hessian[j, j] - given[j]) / 2
                 blame[j] += (hessian[j, j] - given[j]) / 2
-            return total
+            return total * (1 + (size + 4) * ROUNDOFF)
         else:
             works = share
     return math.nan
 
 
-@compiled
+@borrowing
 def is_empty(rows: Array, count: int, multipliers: Array) -> bool:
     """Say whether the multipliers combine the rows into one that the whole cube violates."""
     size = rows.shape[1] - 1
@@ -86,7 +88,7 @@ def is_empty(rows: Array, count: int, multipliers: Array) -> bool:
     return room < -(count + size) * ROUNDOFF * weight
 
 
-@compiled
+@borrowing
 def tangent_bound(
     gradient: Array, hessian: Array, rows: Array, count: int, multipliers: Array, point: Array, slopes: Array
 ) -> float:
@@ -114,7 +116,7 @@ def tangent_bound(
     return value - (count + 8) * ROUNDOFF * weight
 
 
-@compiled
+@borrowing
 def shrink(
     gap: float, hessian: Array, rows: Array, count: int, multipliers: Array, point: Array, slopes: Array,
     factor: Array, column: Array, limits: Array,
@@ -159,7 +161,7 @@ def shrink(
             limits[0, j], limits[1, j] = max(limits[0, j], point[j] - radius), min(limits[1, j], point[j] + radius)
 
 
-@compiled
+@borrowing
 def propagate(rows: Array, count: int, limits: Array) -> None:
     """Narrow `limits` by each row in turn."""
     size = limits.shape[1]

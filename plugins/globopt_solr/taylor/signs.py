@@ -6,7 +6,7 @@ Barrodale and Roberts (1973), with the faces and rows as steep one-sided penalti
 
 import math
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing
 from globopt.model import Array
 from globopt_solr.taylor.expansion import (
     DEN,
@@ -27,7 +27,7 @@ _OFFSET, _LEFT, _RIGHT, _SLOPE, _RATE, _REACH = range(6)
 TERM_COLUMNS = 6
 
 
-@compiled
+@borrowing
 def choose_signs(
     data: Array, linear: Array, half: Array, rows: Array, count: int, work: Array, terms: Array, order: Array,
     basis: Array, inverse: Array, point: Array,
@@ -59,7 +59,7 @@ def choose_signs(
         work[SIGN, i] = min(sign, 1.0) if sign > -1 else -1.0
 
 
-@compiled
+@borrowing
 def _fit(
     linear: Array, half: Array, terms: Array, count: int, order: Array, basis: Array, inverse: Array, point: Array
 ) -> None:
@@ -122,7 +122,7 @@ def _fit(
         basis[leaving] = entering
 
 
-@compiled
+@borrowing
 def _level(terms: Array, term: int, point: Array) -> float:
     level = terms[term, len(point) + _OFFSET]
     for j in range(len(point)):
@@ -130,7 +130,7 @@ def _level(terms: Array, term: int, point: Array) -> float:
     return level
 
 
-@compiled
+@borrowing
 def _line_search(terms: Array, size: int, order: Array, count: int, descent: float) -> int:
     """Return the term at whose kink the descent ends, flipping those before it: a weighted median by quickselect."""
     first = 0
@@ -156,7 +156,7 @@ def _line_search(terms: Array, size: int, order: Array, count: int, descent: flo
     return -1
 
 
-@compiled
+@borrowing
 def shrink_to_kinks(gap: float, work: Array, terms: Array, basis: Array, inverse: Array, limits: Array) -> None:
     """Narrow `limits` around the corner where the basic terms vanish.
 
@@ -188,6 +188,6 @@ def shrink_to_kinks(gap: float, work: Array, terms: Array, basis: Array, inverse
             limits[1, j] = min(limits[1, j], middle + spread + 1.0001 * gap * up)
 
 
-@compiled
+@borrowing
 def _is_kink(work: Array, term: int) -> bool:
     return 0 <= term < work.shape[1] and work[FLAT, term] > 0 and abs(work[SIGN, term]) < 0.999
