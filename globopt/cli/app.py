@@ -23,6 +23,7 @@ COMMANDS = {
     "study": "globopt.cli.study:study",
     "new-plugin": "globopt.cli.new_plugin:new_plugin",
 }
+AMPL = "globopt.cli.ampl:ampl"
 INTERNAL_ERROR, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
@@ -43,6 +44,8 @@ def app() -> None:
 
     Exit codes: 0 optimal, 1 internal error, 2 bad input or usage, 3 infeasible or unbounded,
     4 limit or stalled, 130 interrupted.
+
+    AMPL and Pyomo call `globopt STUB -AMPL [KEY=VALUE]...`; `globopt -=` lists the keys.
     """
 
 
@@ -54,8 +57,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _run(arguments: list[str]) -> int:
+    if "-AMPL" in arguments or arguments == ["-="]:  # AMPL's solver protocol has no subcommand.
+        arguments, command = [word for word in arguments if word != "-AMPL"], pkgutil.resolve_name(AMPL)
+    else:
+        command = app
     try:
-        return int(app.main(arguments, prog_name="globopt", standalone_mode=False) or 0)
+        return int(command.main(arguments, prog_name="globopt", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
         return BAD_INPUT

@@ -1,22 +1,26 @@
 """Problem files."""
 
 import inspect
+import warnings
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
-from globopt.errors import InputError, suggestion
-from globopt.hooks import FileFormat
+from globopt.errors import InputError, PluginWarning, Unfit, suggestion
+from globopt.hooks import FileFormat, Recogniser, Recognition
 from globopt.hooks.offers import load
 from globopt.hooks.registry import catalog
 from globopt.io import jsontext
+from globopt.io.general import Unclassified, general_model
 from globopt.io.text import StrPath, read_text, write_text
 from globopt.io.validation import validated
-from globopt.model import Problem
+from globopt.model import Model, Problem
 from globopt.model.affine import check_keys
 from globopt.model.schema import FORMAT_VERSION
+
+Kind = TypeVar("Kind", bound=Problem)
 
 
 def read(path: StrPath, problem: str | None = None) -> Problem:
@@ -36,6 +40,30 @@ def read(path: StrPath, problem: str | None = None) -> Problem:
 def from_dict(document: Mapping[str, Any], problem: str | None = None) -> Problem:
     """Build a problem from the keys of a file. Arrays, sparse matrices and `PythonFunction` may stand in it."""
     return _build(document, problem, check_types=False)
+
+
+def from_model(model: Model, problem: str | None = None, source: str | None = None) -> Problem:
+    """Build a problem of the first class whose recogniser accepts a model, or of the class named.
+
+    Raises `Unfit` with the reason of each recogniser that declined.
+    """
+    offers, declined = catalog(), dict[str, list[str]]()
+    asked = list(offers.classes) if problem is None else [offers.problem_class(problem).kind]
+    for recogniser in (candidate for candidate in offers.recognisers if candidate.name in asked):
+        match _opinion(recogniser, model):
+            case Recognition(document, reason, restore):
+                header = {"name": model.name, "source": source}
+                found = from_dict(header | dict(document), recogniser.name)
+                found.recognised, found.postsolve = None if problem else reason, restore
+                return found
+            case str(reason):
+                declined.setdefault(reason, []).append(recogniser.name)
+    if problem is not None:
+        why = next(iter(declined), "no installed plugin can find this class in a general model")
+        raise Unfit(f"the model does not fit {problem}: {why}", "problem")
+    reasons = [f"{reason} (so not {', '.join(kinds)})" for reason, kinds in reversed(declined.items())]
+    why = next(iter(declined)) if len(declined) == 1 else "; ".join(reasons) or "no plugin recognises models"
+    raise Unfit(f"no class fits the model: {why}")
 
 
 def write(problem: Problem, path: StrPath) -> None:
@@ -100,17 +128,19 @@ def _build(document: Any, asked: str | None, check_types: bool) -> Problem:
         raise InputError(f"is {version!r}, but this release of globopt reads version {FORMAT_VERSION}", "version")
     if asked and stated and asked != stated:
         raise InputError(f"the file says {stated!r}, but {asked!r} was asked for", "problem")
-    cls = catalog().problem_class(str(asked or stated)) if asked or stated else _infer(keys)
+    if asked or stated:
+        return _instance(catalog().problem_class(str(asked or stated)), keys, check_types)
+    return _infer(keys, check_types)
+
+
+def _instance(cls: type[Kind], keys: Mapping[str, Any], check_types: bool) -> Kind:
     known, required = _keys(cls)
     check_keys(keys, known, None)
     if missing := [key for key in required if keys.get(key) is None]:
         raise InputError(f"is missing; a {cls.kind} problem needs {', '.join(required)}", missing[0])
     if check_types:
         validated(keys, cls.Schema)
-    found = cls(**{key: value for key, value in keys.items() if value is not None})
-    if not asked and not stated:
-        found.recognised = f"only this class has the keys {', '.join(required)}"
-    return found
+    return cls(**{key: value for key, value in keys.items() if value is not None})
 
 
 @cache
@@ -120,12 +150,46 @@ def _keys(cls: type[Problem]) -> tuple[list[str], list[str]]:
     return [field.name for field in fields], [field.name for field in fields if field.required]
 
 
-def _infer(keys: Mapping[str, Any]) -> type[Problem]:
+def _infer(keys: Mapping[str, Any], check_types: bool) -> Problem:
+    """Tell the class by the keys. Among several that have them, tell it by recognition, or by their values' form."""
     classes = catalog().classes.values()
     check_keys(keys, sorted({key for cls in classes for key in _keys(cls)[0]}), None)
-    fitting = [cls for cls in classes if set(_keys(cls)[1]) <= keys.keys() <= set(_keys(cls)[0])]
-    if len(fitting) == 1:
-        return fitting[0]
+    fitting = [cls for cls in classes if _has_keys(cls, keys)]
+    if len(fitting) > 1 and _has_keys(Unclassified, keys):
+        return from_model(general_model(_instance(Unclassified, keys, check_types)), source=keys.get("source"))
+    built, faults = [], []
+    for cls in fitting:
+        try:
+            built.append(_instance(cls, keys, check_types))
+        except InputError as error:
+            if len(fitting) == 1:
+                raise
+            faults.append(f"as {cls.kind}, {error}")
+    if len(built) == 1:
+        required = ", ".join(_keys(type(built[0]))[1])
+        built[0].recognised = f"only this class has the keys {required}{' in this form' if faults else ''}"
+        return built[0]
+    if faults and not built:
+        raise InputError(f"is not given, and no class with these keys takes the file: {'; '.join(faults)}", "problem")
     names = ", ".join(cls.kind for cls in fitting or classes)
     why = f"the keys fit several classes: {names}" if fitting else f"the keys fit none of the classes {names}"
     raise InputError(f"is not given, and {why}; name one in the file or with --problem", "problem")
+
+
+def _has_keys(cls: type[Problem], keys: Mapping[str, Any]) -> bool:
+    known, required = _keys(cls)
+    return set(required) <= keys.keys() <= set(known)
+
+
+def _opinion(recogniser: Recogniser, model: Model) -> Recognition | str | None:
+    """Return what a recogniser found, or its reason to decline. One that fails is named in a warning."""
+    try:
+        if isinstance(found := load(recogniser.recognise)(model), Recognition):
+            return found
+        raise TypeError(f"it returned {found!r}, not a Recognition")
+    except InputError as error:
+        return ": ".join(filter(None, (error.field, error.cause)))
+    except (Exception, SystemExit) as error:
+        cause = f"the recogniser of {recogniser.name!r} is left out: {type(error).__name__}: {error}"
+        warnings.warn(cause, PluginWarning, stacklevel=1)
+        return None

@@ -11,8 +11,10 @@ from itertools import islice
 
 import numpy as np
 
-from globopt.model.arrays import Array, Matrix
+from globopt.model.affine import Affine
+from globopt.model.arrays import Array, Matrix, matrix
 from globopt.model.function import Function
+from globopt.model.polytope import Polytope
 from globopt.model.terms import CHARGE_THRESHOLD
 
 _SHOWN_PIECES, _SHOWN_LEVELS = 3, 3
@@ -39,6 +41,11 @@ class Atom:
     def depth(self) -> int:
         """1 if no argument holds another atom."""
         return 1 + max((atom.depth for part in self.arguments for atom in part.atoms), default=0)
+
+    @cached_property
+    def extent(self) -> int:
+        """The number of atoms in it when it is written out, itself included."""
+        return 1 + sum(atom.extent for part in self.arguments for atom in part.atoms)
 
     def value(self, x: Array) -> float:
         """Return the value at a point. An argument that rounding has pushed below the domain counts as zero."""
@@ -193,6 +200,24 @@ class Model:
         self.lower.append(lower)
         self.upper.append(upper)
         return self.size - 1
+
+    def affine(self, expressions: Sequence[Expression]) -> Affine:
+        """Return the affine parts of some expressions as the rows of a map."""
+        entries = {
+            "shape": (len(expressions), self.size),
+            "row": np.repeat(np.arange(len(expressions)), [len(row.linear) for row in expressions]),
+            "col": [j for row in expressions for j in row.linear],
+            "data": [weight for row in expressions for weight in row.linear.values()],
+        }
+        return Affine(matrix(entries, self.size, "coefficients"), np.array([row.constant for row in expressions]))
+
+    @cached_property
+    def polytope(self) -> Polytope:
+        """The bounds and the linear rows of the finished model."""
+        rows = [row for row in self.rows if row.expression.is_affine]
+        forms = self.affine([row.expression for row in rows])
+        floors, ceilings = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
+        return Polytope(forms.A, floors - forms.b, ceilings - forms.b, np.array(self.lower), np.array(self.upper))
 
 
 def _entries(A: Matrix) -> Iterator[tuple[int, int, float]]:
