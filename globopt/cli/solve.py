@@ -14,7 +14,7 @@ from globopt.hooks.offers import load
 from globopt.io import jsontext
 from globopt.io.problems import format_of
 from globopt.io.text import check_writable, write_text
-from globopt.solver.options import LP_ENGINES
+from globopt.solver.options import CHECKPOINT_INTERVAL, LP_ENGINES
 
 EXIT_CODES = {"optimal": 0, "infeasible": 3, "unbounded": 3, "time_limit": 4, "node_limit": 4, "stalled": 4,
               "interrupted": 130}  # fmt: skip
@@ -36,17 +36,30 @@ EXIT_CODES = {"optimal": 0, "infeasible": 3, "unbounded": 3, "time_limit": 4, "n
 @click.option("--node-limit", type=int, metavar="N", help="Stop after bounding this many regions.")
 @click.option("--memory-limit", default=256.0, show_default=True, metavar="MIB", help="Go depth-first beyond this.")
 @click.option("--lp-engine", type=click.Choice(LP_ENGINES), default="auto", show_default=True, help="What solves LPs.")
+@click.option("--workers", default=1, show_default=True, metavar="N", help="Share the search among N processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask cluster, which you must trust.")
+@click.option("--checkpoint", metavar="FILE", help="Save the search here: at intervals, and when it is stopped.")
+@click.option("--checkpoint-interval", default=CHECKPOINT_INTERVAL, show_default=True, metavar="SECONDS",
+              help="The time between two saves.")  # fmt: skip
+@click.option("--resume", is_flag=True, help="Continue from the checkpoint file.")
 @click.option("--check-bounds", is_flag=True, help="Test the parts on sampled points while solving; slow.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option("--output", "-o", metavar="FILE", help="Save the result: as JSON, or as the file's ending says.")
-def solve(file: str, kind: str | None, as_json: bool, output: str | None, **options: Any) -> int:
+@click.option("--plot", metavar="FILE", help="Draw convergence and a 2-D partition, as .png, .svg or .pdf.")
+def solve(file: str, kind: str | None, as_json: bool, output: str | None, plot: str | None, **options: Any) -> int:
     """Solve the problem in FILE to proved optimality."""
     problem = read_problem(file, kind)
-    if output is not None:
-        check_output(output, file)
+    _check_outputs(file, {"--output": output, "--plot": plot, "--checkpoint": options["checkpoint"]})
+    recorders = [] if plot is None else [_recorder(problem, plot)]
     options |= {role: options[role] or None for role in ("tightening", "heuristic")}
-    with _progress() as observers:
-        result = globopt.solve(problem, observers=observers, **options)
+    try:
+        with _progress() as observers:
+            result = globopt.solve(problem, observers=[*observers, *recorders], **options)
+    except AssertionError as violation:
+        if not options["check_bounds"]:
+            raise
+        say(f"check failed: {violation}")
+        return 1
     if as_json:
         click.echo(jsontext.dumps(result.to_dict()), nl=False)
     else:
@@ -55,6 +68,8 @@ def solve(file: str, kind: str | None, as_json: bool, output: str | None, **opti
         other = format_of(output, "render")
         text = load(other.render)(problem, result) if other and other.render else jsontext.dumps(result.to_dict())
         write_text(output, text)
+    for recorder in recorders:
+        recorder.save(plot)
     return EXIT_CODES[result.status]
 
 
@@ -71,6 +86,22 @@ def check_output(output: str, file: str) -> None:
     check_writable(output)
     if os.path.isfile(output) and os.path.samefile(output, file):
         raise globopt.InputError("is the input file, and would be overwritten", file=output)
+
+
+def _check_outputs(file: str, outputs: dict[str, str | None]) -> None:
+    taken: dict[str, str] = {}
+    for option, path in outputs.items():
+        if path is not None:
+            check_output(path, file)
+            if (other := taken.setdefault(os.path.realpath(path), option)) != option:
+                raise globopt.InputError(f"is named by both {other} and {option}", file=path)
+
+
+def _recorder(problem: globopt.Problem, path: str) -> Any:
+    from globopt.study.plot import Recorder
+
+    Recorder.check(path)
+    return Recorder(problem)
 
 
 def _progress() -> AbstractContextManager[list[globopt.Observer]]:

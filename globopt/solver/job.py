@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, Protocol
 
-from globopt.hooks import Observer, Result, Setup
+from globopt.hooks import Observer, Region, Result, Setup
 from globopt.hooks.offers import load
-from globopt.hooks.registry import catalog
+from globopt.hooks.registry import Catalog, catalog
 from globopt.kernel.incumbent import Incumbent
 from globopt.kernel.search import Parts, Search
-from globopt.model import Problem
-from globopt.runtime import current
-from globopt.solver.layout import Layout, probe_points
+from globopt.model import Array, Problem
+from globopt.runtime import Run, current
 from globopt.solver.options import Options
 from globopt.solver.planning import Plan, find_method, plan
 
@@ -19,19 +19,46 @@ if TYPE_CHECKING:
     from globopt.solver.audit.auditor import Auditor
 
 
+class Tally(Protocol):
+    """Where a solve stands: a `Search`, or all the searches of its workers, or a checkpoint."""
+
+    @property
+    def lower_bound(self) -> float: ...
+    @property
+    def open(self) -> int: ...
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def branchings(self) -> int: ...
+
+
+def unhurried() -> AbstractContextManager[Run]:
+    """Lift the limits for a short step that must be finished even when the time is up."""
+    return Run(None, current().lp_engine).active()
+
+
 class Job:
     """Sets up a search, and reads a result off it at whatever stage it was stopped."""
 
-    def __init__(self, problem: Problem, options: Options, observers: Sequence[Observer] = ()) -> None:
+    setup: Setup
+    roots: Region
+    """The first regions."""
+
+    def __init__(
+        self, problem: Problem, options: Options, observers: Sequence[Observer] = (), offers: Catalog | None = None
+    ) -> None:
         self.problem, self.options, self.observers = problem, options, observers
+        self.offers = offers or catalog()
         self.incumbent = Incumbent(problem, options.abs_gap, options.rel_gap)
         self.plan: Plan | None = None
         self.search: Search | None = None
+        self.tally: Tally | None = None
+        """What the result is read from, if not the search."""
         self.auditor: Auditor | None = None
 
     def build(self) -> Parts:
         """Check the problem and build the parts. Raises `Stop`, `Infeasible`, `Unbounded` or `InputError`."""
-        problem, options, offers = self.problem, self.options, catalog()
+        problem, options, offers = self.problem, self.options, self.offers
         method = find_method(offers, problem.kind, options.choice)
         if method.choose is None:
             self.plan = plan(offers, problem.kind, options.choice, method)
@@ -40,8 +67,8 @@ class Job:
         if method.choose is not None:
             self.plan = plan(offers, problem.kind, options.choice, load(method.choose)(model))
         assert self.plan is not None
-        self._setup = Setup(problem, model, self.plan.shape, options.abs_gap, options.rel_gap)
-        return self.plan.build(self._setup)
+        self.setup = Setup(problem, model, self.plan.shape, options.abs_gap, options.rel_gap)
+        return self.plan.build(self.setup)
 
     def set_up(self) -> Search:
         """Build the parts, and a search that is ready to run."""
@@ -54,31 +81,33 @@ class Job:
         self.search = Search(self.problem, parts, self.incumbent, self.options.memory_limit * 2**20, self.observers)
         self.roots = self.search.waiting.regions
         for observer in self.observers:
-            observer.started(self._setup)
+            observer.started(self.setup)
         return self.search
 
-    def layout(self, like: Layout | None = None) -> Layout:
-        """Return what the regions of this search mean, in terms that can be compared with `like`."""
-        probes = probe_points(self.problem)
-        if like is not None and like.probes.shape[1:] == probes.shape[1:]:
-            probes = like.probes
-        return Layout.of(self._setup.relaxation.space, self.roots, probes)
+    def offer(self, point: Array | None) -> None:
+        """Try the incumbent of a worker or a checkpoint."""
+        if point is not None:
+            with unhurried():
+                self.incumbent.offer(point[None])
 
     def result(self, stop: str | None = None, message: str | None = None) -> Result:
         """Return the result. `stop` is what ended the solve, if it did not run out of regions or nodes."""
         problem, search, incumbent, run = self.problem, self.search, self.incumbent, current()
-        lower = search.lower_bound if search else -math.inf
+        tally = self.tally or search
+        lower = min(tally.lower_bound, incumbent.cost) if tally else -math.inf
         if self.auditor is not None:
-            self.auditor.conclude(lower)
+            with unhurried():
+                self.auditor.conclude(lower)
         if stop in ("infeasible", "unbounded"):
             status, lower = stop, incumbent.cost if stop == "infeasible" else -math.inf
         elif lower >= incumbent.threshold:
             status = "infeasible" if incumbent.point is None else "optimal"
         else:
-            status = stop or ("node_limit" if search and search.open else "stalled")
+            status = stop or ("node_limit" if tally and tally.open else "stalled")
         if status == "stalled":
             message = "the gap is open, but no region can be split further"
-        x, details = (None, dict[str, Any]()) if incumbent.point is None else problem.solution(incumbent.point)
+        with unhurried():
+            x, details = (None, dict[str, Any]()) if incumbent.point is None else problem.solution(incumbent.point)
         if search:
             parts = search.parts
             for part in (parts.partition, parts.relaxation, parts.branching, *parts.tightening, *parts.heuristic):
@@ -88,8 +117,8 @@ class Job:
             objective=None if x is None else problem.sign * incumbent.cost + 0.0,
             bound=problem.sign * lower + 0.0,
             x=x,
-            nodes=search.nodes if search else 0,
-            branchings=search.branchings if search else 0,
+            nodes=tally.nodes if tally else 0,
+            branchings=tally.branchings if tally else 0,
             seconds=run.elapsed(),
             method=self.plan.describe() if self.plan else {"name": self.options.choice.method},
             details=details,

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from globopt.hooks import Region, Space
 from globopt.model import Array, Problem
+from globopt.solver.job import Job, unhurried
 
 _PROBES = 4
 
@@ -21,14 +21,20 @@ class Layout:
     coordinates: Array
 
     @classmethod
-    def of(cls, space: Space, roots: Region, probes: Array) -> "Layout":
-        with np.errstate(all="ignore"):
+    def of(cls, job: Job, like: "Layout | None" = None) -> "Layout":
+        """Return the layout of a job that is set up, in terms that can be compared with `like`."""
+        space = job.setup.relaxation.space
+        with unhurried(), np.errstate(all="ignore"):
+            probes = probe_points(job.problem)
+            if like is not None and like.probes.shape[1:] == probes.shape[1:]:
+                probes = like.probes
             coordinates = space.coordinates(probes)
-        arrays = space.lower, space.upper, roots.data, probes, coordinates
+        arrays = space.lower, space.upper, job.roots.data, probes, coordinates
         return cls(*(np.array(array, dtype=float) for array in arrays))
 
-    def matches(self, other: "Layout") -> bool:
-        """Say whether the two agree, up to the rounding in which two machines can differ."""
+    def fits(self, job: Job) -> bool:
+        """Say whether a job has this layout, up to the rounding in which two machines can differ."""
+        other = Layout.of(job, like=self)
         return all(_alike(mine, vars(other)[name]) for name, mine in vars(self).items())
 
 

@@ -1,13 +1,18 @@
 """The options of a solve, checked."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from globopt.errors import InputError, suggestion
 
 LP_ENGINES = ("auto", "dense", "highs")
+CHECKPOINT_INTERVAL = 5.0
+
+_MOST_LOCAL_WORKERS = max(32, 4 * (os.cpu_count() or 1))
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,32 @@ class Options:
             check_number("node_limit", self.node_limit, 0, whole=True)
         if self.lp_engine not in LP_ENGINES:
             raise InputError(f"{self.lp_engine!r} is unknown; {suggestion(self.lp_engine, LP_ENGINES)}", "lp_engine")
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where a solve runs, and where it is saved."""
+
+    workers: int = 1
+    scheduler: Any = None
+    checkpoint: str | os.PathLike[str] | None = None
+    checkpoint_interval: float = CHECKPOINT_INTERVAL
+    resume: bool = False
+
+    def __post_init__(self) -> None:
+        most = math.inf if self.scheduler is not None else _MOST_LOCAL_WORKERS
+        check_number("workers", self.workers, 1, most, whole=True)
+        check_number("checkpoint_interval", self.checkpoint_interval, 0)
+        if self.checkpoint is not None and not (isinstance(self.checkpoint, str | os.PathLike) and self.checkpoint):
+            raise InputError(f"is {self.checkpoint!r}; expected the path of a file", "checkpoint")
+        if self.resume not in (True, False):
+            raise InputError(f"is {self.resume!r}; expected True or False, and the file as checkpoint", "resume")
+        if self.resume and self.checkpoint is None:
+            raise InputError("needs a checkpoint file to continue from", "resume")
+
+    @property
+    def has_workers(self) -> bool:
+        return self.workers > 1 or self.scheduler is not None
 
 
 def check_number(name: str, value: object, least: float, most: float = math.inf, *, whole: bool = False) -> None:

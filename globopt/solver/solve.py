@@ -1,14 +1,16 @@
 """`globopt.solve`."""
 
 import math
+import os
 from collections.abc import Sequence
+from typing import Any
 
 from globopt.errors import Infeasible, InputError, Unbounded
 from globopt.hooks import Observer, Result, registry
 from globopt.model import Problem
 from globopt.runtime import Run, Stop
 from globopt.solver.job import Job
-from globopt.solver.options import Choice, Options, names
+from globopt.solver.options import CHECKPOINT_INTERVAL, Choice, Execution, Options, names
 from globopt.solver.signals import interruptible
 
 
@@ -28,6 +30,11 @@ def solve(
     node_limit: int | None = None,
     memory_limit: float = 256.0,
     lp_engine: str = "auto",
+    workers: int = 1,
+    scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_interval: float = CHECKPOINT_INTERVAL,
+    resume: bool = False,
     check_bounds: bool = False,
     observers: Sequence[Observer] = (),
 ) -> Result:
@@ -37,18 +44,22 @@ def solve(
     The gap is closed when |objective - bound| <= max(abs_gap, rel_gap * |objective|). `time_limit` is in
     seconds, and `memory_limit`, on the open regions, in MiB. Ctrl-C returns the best point and a valid bound.
     Raises `InputError` for a problem outside its class's assumptions, and for parts that do not fit.
+
+    `workers` processes share the search, this one included; `scheduler`, the address or a client of a Dask
+    cluster, has them run there. `checkpoint` names a file in which the search is saved every `checkpoint_interval`
+    seconds and when it stops, and `resume` continues from that file. `check_bounds` tests the parts on sampled
+    points as they work, and raises `globopt.testing.Violation` if one is wrong.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {type(problem).__name__}; see globopt.read and globopt.from_dict")
     choice = Choice(method, partition, relaxation, branching, names(tightening), names(heuristic), selection)
     options = Options(choice, abs_gap, rel_gap, time_limit, node_limit, memory_limit, lp_engine, check_bounds)
+    execution = Execution(workers, scheduler, checkpoint, checkpoint_interval, resume)
     job = Job(problem, options, [*observers, *registry.observers(problem)])
     run = Run(time_limit, lp_engine)
-    with run.active(), interruptible(run):
+    with run.active(), interruptible(run, also_terminate=checkpoint is not None):
         try:
-            search = job.set_up()
-            search.seed()
-            search.run(math.inf if node_limit is None else node_limit)
+            _search(job, execution)
             result = job.result()
         except Stop as stop:
             result = job.result(stop.status)
@@ -64,3 +75,14 @@ def solve(
     for observer in job.observers:
         observer.finished(result)
     return result
+
+
+def _search(job: Job, execution: Execution) -> None:
+    if execution.has_workers or execution.checkpoint is not None:
+        from globopt.solver.coordinator import coordinate
+
+        coordinate(job, execution)
+    else:
+        search = job.set_up()
+        search.seed()
+        search.run(math.inf if job.options.node_limit is None else job.options.node_limit)

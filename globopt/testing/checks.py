@@ -16,6 +16,7 @@ from globopt.errors import Infeasible, Unbounded, Unfit, require
 from globopt.model import Problem
 from globopt.solver.audit.violation import Violation
 from globopt.solver.job import Job
+from globopt.solver.layout import Layout
 from globopt.solver.options import Choice, Options, names
 from globopt.testing.dive import Trial, dive
 
@@ -68,7 +69,7 @@ def check_set_up_repeats(problems: Any, *, examples: int | None = None, nodes: i
         first, second = Job(problem, options), Job(problem, options)
         count = len(first.set_up().waiting)
         second.set_up()
-        if not first.layout().matches(second.layout()):
+        if not Layout.of(first).fits(second):
             cause = "two set-ups of one problem gave different spaces or first regions"
             raise Violation(f"relaxation {first.result().method['relaxation']}", cause)
         return count

@@ -17,7 +17,7 @@ from support.toy import CURVATURE, Curvature, Waves
 
 
 class Specimen(Waves):
-    """The toy class under another name, so that its faulty parts reach no other test."""
+    """The toy class, with faulty parts."""
 
     kind = "specimen"
 
@@ -99,7 +99,7 @@ SOUND = {"relaxation": "curvature", "partition": "rectangle", "branching": "bise
 
 
 @pytest.fixture
-def problem():
+def problem(scratch_registry):
     globopt.register(*PARTS.values())
     return Specimen(bounds=[[-2, 2]] * 2)
 
@@ -194,7 +194,7 @@ class Corner(Relaxation):
 
 
 @pytest.fixture
-def total():
+def total(scratch_registry):
     globopt.register(Part("relaxation", "corner", Corner, problems=("total",), shapes=("rectangle",)))
     return Total(A_eq=np.ones((1, 6)), b_eq=[1], bounds=[0, 1])
 

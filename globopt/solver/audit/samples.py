@@ -49,7 +49,8 @@ class Sampler:
     def __init__(self, problem: Problem, space: Space, points: Array, rng: np.random.Generator) -> None:
         self.problem, self.space, self.rng = problem, space, rng
         self._empty = self._recent = Sample(points[:0], np.empty((0, len(space.lower))), np.empty(0))
-        self._first = self.best = self._empty
+        self.best = self._empty
+        """The cheapest point seen, of those that the space speaks for."""
         self._first = self.judged(points)
         known = self._first
         self._is_identity = bool(len(known)) and np.array_equal(known.points, known.coordinates)
@@ -69,8 +70,9 @@ class Sampler:
                 return self._empty
             costs = self.problem.sign * self.problem.value(points)
             found = Sample(points, np.asarray(self.space.coordinates(points), dtype=float), costs)[np.isfinite(costs)]
-        if len(found) and found.costs.min() < self.best.costs.min(initial=np.inf):
-            self.best = found[found.costs.argmin()[None]]
+        costs = np.where(np.isnan(found.coordinates).any(axis=1), np.inf, found.costs)
+        if costs.min(initial=np.inf) < self.best.costs.min(initial=np.inf):
+            self.best = found[costs.argmin()[None]]
         return found
 
     def learn(self, candidates: Array | None) -> None:

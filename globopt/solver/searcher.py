@@ -1,0 +1,127 @@
+"""A search that runs in slices, and between them takes in regions and gives some away."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from time import perf_counter
+
+import numpy as np
+
+from globopt.hooks import Nodes, Observer, Progress
+from globopt.kernel.search import Search
+from globopt.model import Array
+from globopt.solver.parcel import EMPTY, Parcel
+
+_LEAST_HELPING = 4
+
+
+class _Pause(Exception):
+    """Leaves the kernel's loop at the end of a round."""
+
+
+class Searcher(Observer):
+    """Drives the kernel from outside, as its only observer.
+
+    Regions from elsewhere wait in a backlog, lowest bound first, and enter `Search.waiting` a few at a time when
+    their turn comes. So good regions are not held up by poor ones, and those that get pruned cost nothing.
+    """
+
+    def __init__(self, search: Search, after_round: Callable[[], None] = lambda: None) -> None:
+        self.search, self._after_round = search, after_round
+        self._observers, search.observers = search.observers, [self]
+        self._region_type = type(search.waiting.regions)
+        self._backlog = EMPTY
+        self._deadline = self._node_limit = math.inf
+        self._next_helping = 0
+
+    @property
+    def open(self) -> int:
+        return self.search.open + len(self._backlog)
+
+    @property
+    def spare(self) -> int:
+        """The number of regions from which `give` can choose."""
+        return len(self.search.frontier) + len(self._backlog)
+
+    @property
+    def lower_bound(self) -> float:
+        return min(self.search.lower_bound, self._backlog[:1].least)
+
+    @property
+    def floor(self) -> float:
+        """No point that was discarded here costs less."""
+        return min(self.search.frontier.floor, self.search.incumbent.cost)
+
+    def advance(self, seconds: float, nodes: float) -> None:
+        """Search for so long, or until so many regions are bounded or none is left."""
+        search = self.search
+        self._deadline, self._node_limit = perf_counter() + seconds, search.nodes + nodes
+        search._clock("coordination")
+        with suppress(_Pause):
+            while self.open and search.nodes < self._node_limit:
+                self._feed()
+                search.run(self._node_limit)
+
+    def holdings(self) -> Parcel:
+        """Return all open regions, and keep them."""
+        return Parcel.joined(Parcel.of(self.search.waiting), Parcel.of(self.search.frontier.contents()), self._backlog)
+
+    def drop_roots(self) -> None:
+        """Forget the first regions, when others stand for them."""
+        self.search.waiting = self.search.waiting[:0]
+
+    def accept(self, parcel: Parcel) -> None:
+        """Take on regions."""
+        if len(parcel):
+            backlog = Parcel.joined(self._backlog, parcel)
+            self._backlog = backlog[backlog.bounds.argsort(kind="stable")]
+
+    def close(self, floor: float) -> None:
+        """Account for regions that were discarded elsewhere."""
+        self.search.frontier.close(np.array([floor]))
+
+    def give(self, count: int, below: float) -> Parcel:
+        """Part with up to `count` regions whose bound is below a level: every other one of the best."""
+        frontier, threshold = self.search.frontier, self.search.incumbent.threshold
+        below = min(below, threshold)
+        is_given = _every_other(self._backlog.bounds, count, below, first=0 if self.search.open else 1)
+        gift, self._backlog = self._backlog[is_given], self._backlog[~is_given]
+        if len(gift) == count or len(frontier) < 2:
+            return gift
+        best = frontier.take(2 * (count - len(gift)))
+        is_given = _every_other(best.bounds, count, below, first=1)
+        frontier.add(best[~is_given], threshold)
+        return Parcel.joined(gift, Parcel.of(best[is_given]))
+
+    def _feed(self) -> None:
+        search, backlog = self.search, self._backlog
+        if search.waiting or not len(backlog) or (search.frontier and search.nodes < self._next_helping):
+            return
+        # A helping must leave room within the node limit to split it, or a run of short solves would stand still.
+        size = max(search.parts.relaxation.batch_size, _LEAST_HELPING)
+        size = int(max(min(size, (self._node_limit - search.nodes) / 4), 1))
+        if backlog.bounds[0] >= search.incumbent.threshold:
+            self.close(backlog.least)
+            self._backlog = EMPTY
+        elif not search.frontier or backlog.bounds[0] < search.frontier.bound:
+            size = min(size, int(backlog.bounds.searchsorted(search.incumbent.threshold)))
+            helping, self._backlog = backlog[:size], backlog[size:]
+            search.waiting = Nodes(self._region_type(helping.data), helping.bounds, helping.depths)
+        self._next_helping = search.nodes + 3 * size
+
+    def bounded(self, given: Nodes, found: Nodes, cutoff: float) -> None:
+        for observer in self._observers:
+            observer.bounded(given, found, cutoff)
+
+    def advanced(self, progress: Progress) -> None:
+        self._after_round()
+        if perf_counter() >= self._deadline:
+            raise _Pause
+        self._feed()
+
+
+def _every_other(bounds: Array, count: int, below: float, first: int) -> Array:
+    """Mark every other one in the order of the bounds, so that both sides get work of the same worth."""
+    is_given = np.zeros(len(bounds), dtype=bool)
+    is_given[bounds.argsort(kind="stable")[first::2][:count]] = True
+    return is_given & (bounds < below)
