@@ -68,7 +68,7 @@ def logarithmic(axes: Axes) -> None:
     """Make the x axis logarithmic, with plain numbers on it."""
     axes.set_xscale("log")
     low, high = axes.get_xlim()
-    steps = (1.0,) if high > 60 * low else (1.0, 2.0, 5.0) if high > 5 * low else (1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
+    steps = (1.0,) if high > 60 * low else (1.0, 2.0, 5.0) if high > 5 * low else (1.0, 2.0, 3.0, 5.0, 7.0)
     axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=8))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
@@ -80,7 +80,8 @@ def draw_convergence(axes: Axes, traces: Sequence[tuple[Sequence[Sample], Any, A
     for table, (_, *styles) in zip(tables, traces, strict=True):
         for values, style in zip(table.T[1:], styles, strict=True):
             axes.step(table[:, 0], values, where="post", marker="o", markersize=3.5, markevery=[-1], **style)
-    times = np.concatenate([table[:, 0] for table in tables]).clip(1e-6)
+    times = np.concatenate([table[:, 0] for table in tables])
+    times = times[times > 0] if times.any() else np.ones(1)
     axes.set_xlim(times.min() / 1.3, times.max() * 1.3)
     logarithmic(axes)
     axes.grid()
@@ -105,20 +106,22 @@ def draw_values(axes: Axes, samples: Sequence[Sample]) -> None:
     )
     axes.legend(loc="best")
     axes.set_ylabel("objective")
+    if samples[-1][0] < 10:
+        axes.set_xticks(range(1, int(samples[-1][0]) + 1))
     axes.tick_params(labelbottom=False)
 
 
 def draw_gap(axes: Axes, samples: Sequence[Sample]) -> None:
     """Draw the gap of one solve, on a logarithmic scale. Where it falls to zero, the line leaves the picture."""
-    seconds, bound, objective = np.array(samples, dtype=float).T
+    nodes, bound, objective = np.array(samples, dtype=float).T
     gaps = np.abs(objective - bound)
-    axes.set(xlabel="seconds", ylabel="gap")
+    axes.set(xlabel="nodes", ylabel="gap")
     axes.grid()
     if len(positive := gaps[gaps > 0]):
-        axes.set(yscale="log", ylim=(max(positive.min(), 1e-12 * positive.max()) / 3, positive.max() * 3))
+        axes.set(yscale="log", ylim=(max(positive.min(), 1e-12 * positive.max()) / 4, positive.max() * 4))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
-        axes.step(seconds, gaps, where="post", color=INK, marker="o", markersize=3.5, markevery=[-1])
+        axes.step(nodes, gaps, where="post", color=INK, marker="o", markersize=3.5, markevery=[-1])
     else:
         note = "closed at once" if (gaps == 0).any() else "no finite gap"
         axes.text(0.5, 0.5, note, transform=axes.transAxes, horizontalalignment="center")

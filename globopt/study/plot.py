@@ -21,7 +21,7 @@ class Recorder(Trace):
     """An observer that keeps what a picture needs: `solve(problem, observers=[recorder])`, then `save`."""
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, growth=1.01)
+        super().__init__(problem, "nodes", 1.01)  # In a single solve, seconds would show mostly the loading of code.
         self._space: Space | None = None
         self._batches: list[Nodes] = []
         self._kept = 0
@@ -69,7 +69,7 @@ class Recorder(Trace):
                 plane.set_title(f"The best point is ringed{key}.", loc="left", fontsize=8.5)
             outcome = result.status if result.objective is None else f"{result.status}, {result.objective:.8g}"
             name = caption(self._problem.name or self._problem.kind, 120 if self._batches else 75)
-            title = f"{name}\n{result.method.get('name')}: {outcome}, {result.nodes:,} nodes"
+            title = f"{name}\n{result.method.get('name')}: {outcome}, {result.nodes:,} node{'s' * (result.nodes != 1)}"
             figure.suptitle(title, x=0.01, horizontalalignment="left", fontsize=11)
             write_text(path, rendered(figure, Path(path).suffix.lower()[1:]))
 

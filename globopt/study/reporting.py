@@ -11,16 +11,7 @@ from globopt.study.page import page
 from globopt.study.records import Record
 from globopt.study.summary import Summary
 from globopt.study.tables import Table
-from globopt.study.text import as_latex, as_markdown
-
-_LATEX_PREAMBLE = r"""\documentclass{article}
-\usepackage[T1]{fontenc}
-\usepackage[landscape,margin=15mm]{geometry}
-\usepackage{booktabs,longtable}
-\setlength{\LTcapwidth}{0.8\linewidth}
-\begin{document}
-\footnotesize
-"""
+from globopt.study.text import as_latex, as_markdown, latex_document
 
 
 class Report:
@@ -71,7 +62,7 @@ def write_report(study: Study, records: Mapping[str, Record], folder: Path, inte
     write_text(folder / "report.md", report._repr_markdown_())
     heading = rf"\section*{{{as_latex(study.name)}}}" + f"\n{as_latex(study.settings.description)} {report._status}\n"
     tables = [table.latex() for table in report._findings + report._appendix]
-    write_text(folder / "report.tex", "\n".join([_LATEX_PREAMBLE, heading, *tables, "\\end{document}\n"]))
+    write_text(folder / "report.tex", latex_document("\n".join([heading, *tables])))
     appendix = [*report._appendix, report._csv["runs"]]
     write_text(folder / "report.html", page(study, report._runs, report._status, report._findings, appendix))
     return report

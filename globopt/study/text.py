@@ -2,6 +2,7 @@
 
 import html
 import re
+import unicodedata
 
 from globopt.io.text import printable
 
@@ -26,6 +27,22 @@ def as_html(text: str) -> str:
 
 def as_latex(text: str) -> str:
     return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in printable(text)))
+
+
+def latex_document(body: str) -> str:
+    """Return a whole document. Where pdfLaTeX lacks a character, it prints a Greek letter as math, or else its code."""
+    lines = [r"\documentclass{article}", r"\usepackage[landscape,margin=15mm]{geometry}"]
+    lines += [r"\usepackage{booktabs,longtable,iftex}", r"\ifPDFTeX", r"\usepackage[T1]{fontenc}"]
+    for character in sorted(character for character in set(body) if not character.isascii()):
+        code = f"{ord(character):04X}"
+        substitute = rf"\texttt{{U+{code}}}"
+        if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
+            name = (greek[2].lower() if greek[1] == "SMALL" else greek[2].title()).replace("amda", "ambda")
+            substitute = rf"\ifdefined\{name}\ensuremath{{\{name}}}\else{substitute}\fi"
+        declared = rf"\DeclareUnicodeCharacter{{{code}}}{{{substitute}}}"
+        lines.append(rf"\ifcsname u8:\detokenize{{{character}}}\endcsname\else{declared}\fi")
+    lines += [r"\fi", r"\setlength{\LTcapwidth}{0.8\linewidth}", r"\begin{document}", r"\footnotesize"]
+    return "\n".join([*lines, body, r"\end{document}", ""])
 
 
 def as_markdown(text: str) -> str:

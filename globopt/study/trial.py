@@ -98,8 +98,8 @@ class Trials:
         found = scip.solve(document, **task.contender.options)
         if found["status"] not in ("optimal", "infeasible", "unbounded", "time_limit"):
             return Record(status="error", message=f"SCIP ended with the status {found['status']}")
-        result = restated(problem, found["seconds"], found["bound"], found["objective"])
-        seconds, bound, objective = sample(result)
+        result = restated(problem, found["bound"], found["objective"])
+        seconds, bound, objective = sample(found["seconds"], result)
         return Record(
             status=found["status"],
             sense=result.sense,  # type: ignore[arg-type]

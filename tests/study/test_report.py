@@ -25,7 +25,7 @@ NAMES = [
     "=SUM(A1:A9)",
     "[*a*](b) | `c` _d_ ![e](f)",
     "@x;-1+2",
-    '_"><img src=x> 名前',
+    '_"><img src=x> 名前 ωé',
 ]
 
 
@@ -125,6 +125,7 @@ def test_names_stay_text_in_each_format(tmp_path):
     latex = (tmp_path / "report.tex").read_text()
     assert r"\$\textbackslash{}frac\{1\}\{\$ \textbackslash{}input\{x\} 50\% a\_b " in latex
     assert "\n{[}{*}a{*}{]}(b) " in latex
+    assert r"\DeclareUnicodeCharacter{540D}" in latex
     assert not re.search(r"\\input|(?<!\\)[$%#_^~]", latex)
 
 
