@@ -1,0 +1,1 @@
+from support.scratch import scratch_registry  # noqa: F401

@@ -1,0 +1,112 @@
+"""Every built-in part goes through the kit, for each class that it serves.
+
+CONFORMANCE=20 tests each on twenty instances, half of them disguised, and with more trials.
+"""
+
+import os
+from contextlib import suppress
+from functools import cache
+from itertools import islice
+
+import numpy as np
+import pytest
+
+import globopt
+from globopt import testing
+from globopt.hooks import registry
+from support import classes, disguise
+
+INSTANCES = int(os.environ.get("CONFORMANCE", "1"))
+EFFORT = {"examples": 2, "nodes": 20} if INSTANCES == 1 else {"examples": 3, "nodes": 40}
+
+pytestmark = pytest.mark.usefixtures("scratch_registry")
+
+
+def built_in():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(registry, "_manager", cache(registry._manager.__wrapped__))
+        return registry.catalog.__wrapped__()
+
+
+OFFERS = built_in()
+PARTS = [part for part in OFFERS.parts if part.name != "none"]  # Those named "none" promise nothing.
+
+
+@cache
+def problems():
+    """Instances by class. Every other one is disguised."""
+    found = {kind: [] for kind in OFFERS.classes}
+    for seed in range(40 * INSTANCES):
+        for module in map(classes.load, classes.NAMES):
+            rng = np.random.default_rng(seed)
+            document = module.instance(rng)
+            if seed % 2:
+                document = getattr(module, "disguised", disguise.disguised)(document, rng, 1e4)
+            found[document["problem"]].append(document)
+    return found
+
+
+@cache
+def problem(kind, index):
+    return globopt.from_dict(problems()[kind][index])
+
+
+def exercised(kind, test, tries=None):
+    """Run a test on the first instances that give it something to do, and return how many did."""
+
+    def outcomes():
+        for index in range(len(problems()[kind]))[:tries]:
+            with suppress(globopt.Unfit):
+                if test(problem(kind, index)):
+                    yield index
+
+    return len(list(islice(outcomes(), INSTANCES)))
+
+
+def name(part, kind=None):
+    return "-".join([*([kind] if kind else []), part.role, part.name, *part.shapes])
+
+
+def check(part, instance):
+    if part.role not in ("heuristic", "selection"):
+        return testing.check_part(part, instance, **EFFORT)
+    # These cannot make a bound wrong; they must just work beside parts that are under audit.
+    partners = {"relaxation": part.relaxations[0]} if part.relaxations else {}
+    return globopt.solve(instance, check_bounds=True, node_limit=6, **partners, **{part.role: part.name}).nodes
+
+
+OWN = [(part, kind) for part in PARTS for kind in part.problems]
+
+
+@pytest.mark.parametrize(("part", "kind"), OWN, ids=[name(*pair) for pair in OWN])
+def test_part_of_a_class(part, kind):
+    assert exercised(kind, lambda instance: check(part, instance)), "no instance in tests/support/classes suits it"
+
+
+@pytest.mark.parametrize("part", [part for part in PARTS if not part.problems], ids=name)
+def test_part_for_every_class(part):
+    def serves(kind):
+        """A class's own part of the same name would be used in its place."""
+        return not any(other.problems for other in OFFERS.parts_for(kind, part.role) if other.name == part.name)
+
+    kinds = list(filter(serves, OFFERS.classes))
+    assert sum(exercised(kind, lambda instance: check(part, instance), 3 * INSTANCES) for kind in kinds)
+
+
+METHODS = [(kind, method) for kind in OFFERS.classes for method in OFFERS.methods_for(kind)]
+
+
+@pytest.mark.filterwarnings("error:.*starts again")
+@pytest.mark.parametrize(("kind", "method"), METHODS)
+def test_method_takes_over_regions_from_another_solve(kind, method, tmp_path):
+    """As in a worker, new parts meet deep regions first, and with nothing inherited."""
+
+    def test(instance):
+        options = {"checkpoint": tmp_path / "search", "check_bounds": True, "heuristic": ()}
+        options["checkpoint"].unlink(missing_ok=True)
+        first = globopt.solve(instance, method, node_limit=5, **options)
+        second = globopt.solve(instance, method, node_limit=EFFORT["nodes"] // 2, resume=True, **options)
+        assert instance.sign * second.bound >= instance.sign * first.bound - 1e-9 * abs(first.bound) or first.gap < 1e-5
+        return first.nodes
+
+    assert exercised(kind, test)
