@@ -40,6 +40,11 @@ class Quadratic(Problem):
     def keys(self) -> dict[str, Any]:
         return {"objective": self.objective, "constraints": list(self.constraints) or None}
 
+    def prepare(self) -> Any:
+        from globopt_quadratic.ranges import model_of
+
+        return model_of(self, self.objective if self.sign > 0 else -self.objective)
+
 
 def _expanded(function: Function) -> Function:
     """Return the function with its squares multiplied out, or refuse one that is not quadratic."""

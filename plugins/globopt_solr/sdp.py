@@ -96,7 +96,9 @@ def _quadratic_form(model: Ratios) -> tuple[Function, list[Constraint], Polytope
     polytope, count, size = model.polytope, model.count, model.polytope.size
     is_ratio = np.arange(size + count) >= size
     linear = np.r_[model.linear, np.zeros(count)]
-    cost = Function(0.0, linear, np.diag(2.0 * is_ratio)) if model.loss == "square" else Function(0.0, linear + is_ratio)
+    cost = (
+        Function(0.0, linear, np.diag(2.0 * is_ratio)) if model.loss == "square" else Function(0.0, linear + is_ratio)
+    )
     constraints = []
     for i in range(count):
         Q = np.zeros((size + count, size + count))
@@ -117,13 +119,17 @@ def _ratio_ranges(model: Ratios, region: Rectangle, denominators: tuple[Array, A
     """
     polytope, count = model.polytope.with_bounds(region.lower, region.upper), model.count
     N, a = (np.concatenate([part, -part]) for part in (model.numerators.A, model.numerators.b))
-    D, b, *below = (np.concatenate([part, part]) for part in (model.denominators.A, model.denominators.b, *denominators))
+    D, b, *below = (
+        np.concatenate([part, part]) for part in (model.denominators.A, model.denominators.b, *denominators)
+    )
     low, high = quotient_range(model.numerators.over_box(region.lower, region.upper), denominators)
     floors, guesses = np.r_[low, -high], np.r_[low + high, -low - high] / 2
     reach = np.maximum(np.abs(region.lower), np.abs(region.upper))
     for _ in range(_DINKELBACH_STEPS):
         least, vertices = minima(polytope, N - guesses[:, None] * D, a - guesses * b)
-        least = least - 2 * EPSILON * (np.abs(N) @ reach + np.abs(a) + np.abs(guesses) * (np.abs(D) @ reach + np.abs(b)))
+        least = least - 2 * EPSILON * (
+            np.abs(N) @ reach + np.abs(a) + np.abs(guesses) * (np.abs(D) @ reach + np.abs(b))
+        )
         step = least / np.where(least < 0, *below)
         floors = np.fmax(floors, guesses + step - 2 * EPSILON * (np.abs(guesses) + np.abs(step)))
         attained = ((N * vertices).sum(axis=1) + a) / ((D * vertices).sum(axis=1) + b)

@@ -62,7 +62,9 @@ def rows_of(constraints: Sequence[Constraint], polytope: Polytope) -> tuple[Rows
         [matrices[~is_curved, 0] * np.r_[1.0, np.full(polytope.size, 2.0)], np.insert(dense(polytope.A), 0, 0, axis=1)]
     )
     floors, ceilings = np.r_[lower[~is_curved], polytope.row_lower], np.r_[upper[~is_curved], polytope.row_upper]
-    return Rows.between(matrices[is_curved], lower[is_curved], upper[is_curved]), Rows.between(vectors, floors, ceilings)
+    return Rows.between(matrices[is_curved], lower[is_curved], upper[is_curved]), Rows.between(
+        vectors, floors, ceilings
+    )
 
 
 def shifted(forms: Array, sides: Array, origin: Array, widths: Array) -> tuple[Array, Array, Array]:

@@ -95,7 +95,9 @@ class Semidefinite:
         return found
 
     @np.errstate(all="ignore")
-    def _proved(self, cost: Array, quadratic: tuple[Array, Array], linear: tuple[Array, Array], answer: Answer) -> float:
+    def _proved(
+        self, cost: Array, quadratic: tuple[Array, Array], linear: tuple[Array, Array], answer: Answer
+    ) -> float:
         """Return a lower bound on z'(cost)z at the feasible points, which is valid for any multipliers.
 
         Subtracting each row times its multiplier leaves level + S . X, and subtracts nothing negative. The X of a
@@ -116,7 +118,9 @@ class Semidefinite:
         magnitude = np.abs(cost).sum() + abs(answer.level) + 4 * np.abs(w).sum()
         magnitude += y @ np.abs(quadratic[0]).sum(axis=(1, 2)) + 2 * Y @ np.abs(linear[0]).sum(axis=1)
         rounding = (len(y) + len(Y) + len(w) + 4 * order**2) * EPSILON * magnitude
-        bound = answer.level + order * min(np.linalg.eigvalsh(S)[0], 0.0) - (y @ quadratic[1] + Y @ linear[1] + rounding)
+        bound = (
+            answer.level + order * min(np.linalg.eigvalsh(S)[0], 0.0) - (y @ quadratic[1] + Y @ linear[1] + rounding)
+        )
         return float(bound) if math.isfinite(bound) else -math.inf
 
 
