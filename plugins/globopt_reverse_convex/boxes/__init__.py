@@ -1,0 +1,1 @@
+"""Rectangles in the linear forms of the constraint, bounded by secants."""

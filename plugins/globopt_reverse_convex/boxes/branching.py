@@ -1,0 +1,42 @@
+"""Where to cut a rectangle of forms."""
+
+import numpy as np
+
+from globopt.bounds.separable.univariate import ABS, CHARGE, KIND, SCALE, SHIFT, WEIGHT
+from globopt.hooks import Nodes, Setup
+from globopt.model import CHARGE_THRESHOLD, Array
+from globopt.partitions import LargestError
+
+
+class LargestErrorAtKinks(LargestError):
+    """Cuts the form with the largest error, and at a kink of its function if it has one: secants are exact there.
+
+    A range with no end is cut a little beyond the LP's point.
+    """
+
+    def __init__(self, setup: Setup, pull: float = 0.5) -> None:
+        super().__init__(setup, pull)
+        table, self._axes = setup.relaxation.lifting.curves.table, setup.relaxation.axes
+        self._kinks: Array | None = None
+        if (is_kink := (table[..., WEIGHT] != 0) & ((table[..., KIND] == ABS) | (table[..., KIND] == CHARGE))).any():
+            arguments = np.where(table[..., KIND] == CHARGE, 1.001 * CHARGE_THRESHOLD, 0.0) - table[..., SHIFT]
+            kinks = np.divide(arguments, table[..., SCALE], out=np.full(is_kink.shape, np.nan), where=is_kink)
+            self._kinks = self._axes.coordinates(kinks.T).T
+
+    def choose(self, nodes: Nodes, sides: Array) -> tuple[Array, Array]:
+        forms, positions = super().choose(nodes, sides)
+        if self._kinks is None and not len(self._axes.open):
+            return forms, positions
+        at = np.arange(len(forms)), forms
+        lower, upper = nodes.regions.lower[at], nodes.regions.upper[at]
+        points = positions if nodes.points is None else np.fmin(np.fmax(nodes.points[at], lower), upper)
+        if len(self._axes.open):
+            has_floor, has_ceiling = np.isfinite(self._axes.boxes(nodes.regions.data)[at[0], :, forms]).T
+            beyond = np.where(has_floor, points + 1, np.where(has_ceiling, points - 1, 0.0))
+            positions = np.where((has_floor & has_ceiling) | (beyond <= lower) | (beyond >= upper), positions, beyond)
+        if self._kinks is not None:
+            kinks, margin = self._kinks[forms], 1e-12 * np.maximum(np.abs(lower), np.abs(upper))
+            is_inside = (kinks > (lower + margin)[:, None]) & (kinks < (upper - margin)[:, None])
+            nearest = np.where(is_inside, np.abs(kinks - points[:, None]), np.inf).argmin(axis=1)
+            positions = np.where(is_inside.any(axis=1), kinks[at[0], nearest], positions)
+        return forms, positions
