@@ -4,7 +4,6 @@ import numpy as np
 
 from globopt.hooks import Heuristic, Setup
 from globopt.model import Array
-from globopt.runtime import current
 from globopt_transport.flow import shipping
 from globopt_transport.network import Network
 from globopt_transport.production import tangent
@@ -34,7 +33,6 @@ class Descent(Heuristic):
         network, production, flow = self._network, self._network.production, self._flow
         best, plan = np.inf, None
         for _ in range(_MOST_STEPS):
-            current().check()
             slopes = np.zeros(network.size)
             if production.rest is not None:
                 slopes += np.nan_to_num(production.rest.gradient(outputs)).clip(-1e12, 1e12)

@@ -17,88 +17,84 @@ from globopt.model import Array
 TINY = 1e-200
 """A lower limit that says "more than nothing": a fixed charge is paid, but no flow is forced."""
 _SLACK = 1e-13
+WORK = 50_000_000
+"""About how many steps a kernel may take before the solve's limits are checked again."""
+OPTIMAL, OVERLOADED, UNFINISHED = 0, 1, 2
 _RELIEVE, _FILL, _IMPROVE = 0, 1, 2
 
 
 class Flow(NamedTuple):
-    """A way to meet all demands, as a list of deliveries for each factory. It may break the limits on outputs."""
+    """A way to meet all demands. It may break the limits on outputs."""
 
+    amounts: Array
+    """Factories by warehouses."""
     counts: Array
     served: Array
-    """served[i, :counts[i]] are the warehouses that factory i delivers to."""
-    amounts: Array
+    """served[i, :counts[i]] are the warehouses to which factory i delivers."""
     outputs: Array
     arcs: Array
     """arcs[i, k] = min c_kj - c_ij over the warehouses j that i serves."""
     via: Array
-    """The warehouse that attains it."""
+    """A warehouse that attains it, or -1."""
 
 
 def blank_flow(factories: int, warehouses: int) -> Flow:
-    """Return room for a flow, to be filled by `assign`, `unpack` or `copy_flow`."""
+    """Return room for a flow, to be filled by `unpack` or `copy_flow`."""
     lists, square = (factories, warehouses), (factories, factories)
-    counts, outputs = np.zeros(factories, np.int64), np.zeros(factories)
-    return Flow(counts, np.empty(lists, np.int64), np.empty(lists), outputs, np.empty(square), np.empty(square, np.int64))
+    counts, served, via = np.zeros(factories, np.int64), np.empty(lists, np.int64), np.empty(square, np.int64)
+    return Flow(np.zeros(lists), counts, served, np.zeros(factories), np.empty(square), via)
 
 
-@compiled
-def _clear(flow: Flow) -> None:
-    for i in range(len(flow.counts)):
-        flow.counts[i], flow.outputs[i] = 0, 0.0
-        for k in range(len(flow.counts)):
-            flow.arcs[i, k], flow.via[i, k] = np.inf, -1
-
-
-@compiled
-def _append(cost: Array, flow: Flow, i: int, j: int, amount: float) -> None:
-    """Add a delivery to a warehouse that factory i does not serve yet."""
-    slot = flow.counts[i]
-    flow.served[i, slot], flow.amounts[i, slot], flow.counts[i] = j, amount, slot + 1
-    flow.outputs[i] += amount
-    own = cost[j, i]
-    for k in range(cost.shape[1]):
-        if cost[j, k] - own < flow.arcs[i, k] and k != i:
-            flow.arcs[i, k], flow.via[i, k] = cost[j, k] - own, j
-
-
-@compiled
-def assign(cost: Array, demand: Array, slopes: Array, flow: Flow) -> None:
+def cheapest_flow(cost: Array, demand: Array) -> Flow:
     """Give each warehouse to its cheapest factory. `cost` is warehouses by factories, inf where there is no route."""
-    _clear(flow)
-    for j in range(len(demand)):
-        best = 0
-        for i in range(1, len(slopes)):
-            if cost[j, i] + slopes[i] < cost[j, best] + slopes[best] or cost[j, best] == np.inf:
-                best = i
-        _append(cost, flow, best, j, demand[j])
+    flow, rows = blank_flow(cost.shape[1], len(demand)), np.empty((len(demand), 3))
+    rows[:, 0], rows[:, 1], rows[:, 2] = cost.argmin(axis=1), np.arange(len(demand)), demand
+    unpack(cost, rows, flow)
+    return flow
 
 
-@compiled
 def pack(flow: Flow) -> Array:
     """Return the deliveries as rows of factory, warehouse and amount."""
-    rows, at = np.empty((flow.counts.sum(), 3)), 0
-    for i in range(len(flow.counts)):
-        for slot in range(flow.counts[i]):
-            rows[at, 0], rows[at, 1], rows[at, 2] = i, flow.served[i, slot], flow.amounts[i, slot]
-            at += 1
-    return rows
+    places = (flow.amounts.ravel() > 0).nonzero()[0]
+    return np.column_stack([*np.divmod(places, max(flow.amounts.shape[1], 1)), flow.amounts.ravel()[places]])
+
+
+@compiled
+def _deliver(cost: Array, flow: Flow, i: int, j: int, amount: float) -> None:
+    """Let factory i send more to warehouse j."""
+    if flow.amounts[i, j] == 0:
+        flow.served[i, flow.counts[i]] = j
+        flow.counts[i] += 1
+        for k in range(cost.shape[1]):
+            if cost[j, k] - cost[j, i] < flow.arcs[i, k] and k != i:
+                flow.arcs[i, k], flow.via[i, k] = cost[j, k] - cost[j, i], j
+    flow.amounts[i, j] += amount
+    flow.outputs[i] += amount
 
 
 @compiled
 def unpack(cost: Array, rows: Array, flow: Flow) -> None:
     """Restore what `pack` returned."""
-    _clear(flow)
+    for i in range(len(flow.counts)):
+        for slot in range(flow.counts[i]):
+            flow.amounts[i, flow.served[i, slot]] = 0.0
+        flow.counts[i], flow.outputs[i] = 0, 0.0
+        for k in range(len(flow.counts)):
+            flow.arcs[i, k], flow.via[i, k] = np.inf, -1
     for at in range(len(rows)):
-        _append(cost, flow, int(rows[at, 0]), int(rows[at, 1]), rows[at, 2])
+        _deliver(cost, flow, int(rows[at, 0]), int(rows[at, 1]), rows[at, 2])
 
 
 @compiled
 def copy_flow(source: Flow, target: Flow) -> None:
     """Make the target equal to the source."""
     for i in range(len(source.counts)):
+        for slot in range(target.counts[i]):
+            target.amounts[i, target.served[i, slot]] = 0.0
         target.counts[i], target.outputs[i] = source.counts[i], source.outputs[i]
         for slot in range(source.counts[i]):
-            target.served[i, slot], target.amounts[i, slot] = source.served[i, slot], source.amounts[i, slot]
+            j = source.served[i, slot]
+            target.served[i, slot], target.amounts[i, j] = j, source.amounts[i, j]
         for k in range(len(source.counts)):
             target.arcs[i, k], target.via[i, k] = source.arcs[i, k], source.via[i, k]
 
@@ -109,71 +105,52 @@ def shipping(cost: Array, flow: Flow) -> float:
     total = 0.0
     for i in range(len(flow.counts)):
         for slot in range(flow.counts[i]):
-            total += cost[flow.served[i, slot], i] * flow.amounts[i, slot]
+            total += cost[flow.served[i, slot], i] * flow.amounts[i, flow.served[i, slot]]
     return total
 
 
 @compiled
-def _slot(flow: Flow, i: int, j: int) -> int:
+def _move(cost: Array, flow: Flow, i: int, k: int, price: float, amount: float) -> None:
+    """Let factory k take over an amount from factory i, at warehouses where that costs at most `price` a unit."""
+    left, kept, output = amount, 0, 0.0
     for slot in range(flow.counts[i]):
-        if flow.served[i, slot] == j:
-            return slot
-    return -1
-
-
-@compiled
-def _move(cost: Array, flow: Flow, i: int, k: int, j: int, amount: float) -> None:
-    """Let factory k deliver an amount to warehouse j in place of factory i. No crumb is left behind."""
-    slot = _slot(flow, i, j)
-    held = flow.amounts[i, slot]
-    moved = amount if amount < held * (1 - _SLACK) else held
-    if moved < held:
-        flow.amounts[i, slot] = held - moved
-    else:
-        last = flow.counts[i] - 1
-        flow.served[i, slot], flow.amounts[i, slot], flow.counts[i] = flow.served[i, last], flow.amounts[i, last], last
-        for other in range(cost.shape[1]):
-            if flow.via[i, other] == j:
-                least, through = np.inf, -1
-                for rest in range(last):
-                    warehouse = flow.served[i, rest]
-                    if cost[warehouse, other] - cost[warehouse, i] < least:
-                        least, through = cost[warehouse, other] - cost[warehouse, i], warehouse
-                        if least == flow.arcs[i, other]:
-                            break
-                flow.arcs[i, other], flow.via[i, other] = least, through
-    place = _slot(flow, k, j)
-    if place < 0:
-        _append(cost, flow, k, j, moved)
-    else:
-        flow.amounts[k, place] += moved
-
-
-@compiled
-def _recount(flow: Flow, i: int) -> None:
-    """Sum an output afresh, so that rounding does not build up."""
-    total = 0.0
-    for slot in range(flow.counts[i]):
-        total += flow.amounts[i, slot]
-    flow.outputs[i] = total
+        j = flow.served[i, slot]
+        held = flow.amounts[i, j]
+        if left > _SLACK * amount and cost[j, k] - cost[j, i] <= price:
+            moved = left if left < held * (1 - _SLACK) else held  # No crumb is left behind.
+            _deliver(cost, flow, k, j, moved)
+            left, flow.amounts[i, j] = left - moved, held - moved
+        if flow.amounts[i, j] > 0:
+            flow.served[i, kept], kept, output = j, kept + 1, output + flow.amounts[i, j]
+    flow.counts[i], flow.outputs[i] = kept, output  # Summed afresh, so that rounding does not build up.
+    for other in range(cost.shape[1]):
+        if flow.via[i, other] >= 0 and flow.amounts[i, flow.via[i, other]] == 0:
+            least, through = np.inf, -1
+            for slot in range(kept):
+                j = flow.served[i, slot]
+                if cost[j, other] - cost[j, i] < least:
+                    least, through = cost[j, other] - cost[j, i], j
+                    if least == flow.arcs[i, other]:
+                        break
+            flow.arcs[i, other], flow.via[i, other] = least, through
 
 
 @compiled
 def _push(cost: Array, flow: Flow, before: Array, first: int, last: int, most: float) -> None:
     """Move as much as possible, up to `most`, along the path of `before` from first to last. It may be a cycle."""
-    k, opening = last, 0
+    k, opening = last, 0.0
     while k >= 0:
-        i = before[k]
-        opening = flow.via[i, k]
-        most = min(most, flow.amounts[i, _slot(flow, i, opening)])
-        k = -1 if i == first else i
+        i, tied = before[k], 0.0
+        opening = flow.arcs[i, k]
+        for slot in range(flow.counts[i]):
+            j = flow.served[i, slot]
+            tied += flow.amounts[i, j] if cost[j, k] - cost[j, i] <= opening else 0.0
+        most, k = min(most, tied), -1 if i == first else i
     k = last
     while k >= 0:  # Backwards, a move changes only arcs that are done with, and in a cycle the first.
         i = before[k]
-        _move(cost, flow, i, k, opening if i == first else flow.via[i, k], most)
-        _recount(flow, k)
+        _move(cost, flow, i, k, opening if i == first else flow.arcs[i, k], most)
         k = -1 if i == first else i
-    _recount(flow, first)
 
 
 @compiled
@@ -218,17 +195,45 @@ def _spare(output: float, limit: float) -> float:
 
 
 @compiled
-def solve_flow(cost: Array, flow: Flow, slopes: Array, lower: Array, upper: Array, prices: Array) -> bool:
-    """Make the flow optimal, write the factories' prices, and say whether the limits were met.
+def _serve(
+    cost: Array, flow: Flow, labels: Array, before: Array, changes: Array, floor: Array, ceiling: Array, limit: float
+) -> bool:
+    """Move flow to the factories whose change in cost is below the limit, the best first. Say if there was one."""
+    for turn in range(len(labels)):
+        last, least = -1, limit
+        for k in range(len(labels)):
+            if changes[k] < least:
+                last, least = k, changes[k]
+        if last < 0:
+            return turn > 0
+        if turn == 0:  # What gains far less than the best is likely to be undone.
+            limit = 0.3 * least if limit == 0 else least + 1e-9 * abs(least)
+        changes[last], most = np.inf, 1.0
+        while most > 0:
+            first = _origin(flow.arcs, labels, before, last)
+            most = min(_spare(flow.outputs[first], floor[first]), _spare(ceiling[last], flow.outputs[last]))
+            if first < 0 or most == 0:
+                break
+            _push(cost, flow, before, first, last, most)
+    return True
+
+
+@compiled
+def solve_flow(cost: Array, flow: Flow, slopes: Array, lower: Array, upper: Array, prices: Array) -> int:
+    """Make the flow OPTIMAL and write the factories' prices. After `WORK` steps it is UNFINISHED: call again.
 
     Three phases move flow along shortest paths: away from factories above their upper limit, towards those below
-    their lower limit, and wherever it pays. If a limit cannot be met, `prices` is 1 on a set of factories that has
-    too much to deliver and 0 on the rest, and the flow is as near to the limits as it can be.
+    their lower limit, and wherever it pays. If a limit cannot be met, `prices` is 1 on an OVERLOADED set of
+    factories and 0 on the rest.
     """
     count, outputs = len(slopes), flow.outputs
-    labels, before, is_due = np.empty(count), np.empty(count, np.int64), np.empty(count, np.bool_)
-    phase = _RELIEVE
-    for _ in range(100 * (count + len(cost)) + 10 * count * count):
+    labels, changes = np.empty(count), np.empty(count)
+    before, is_due = np.empty(count, np.int64), np.empty(count, np.int64)
+    phase, turns = _RELIEVE, 5 + WORK // (2 * count * count + 3 * len(cost))
+    while True:
+        turns -= 1
+        if turns < 0:
+            return UNFINISHED
         floor, ceiling = upper if phase == _RELIEVE else lower, lower if phase == _FILL else upper
         is_broken = False
         for i in range(count):
@@ -242,26 +247,17 @@ def solve_flow(cost: Array, flow: Flow, slopes: Array, lower: Array, upper: Arra
         if on_cycle >= 0:
             _push(cost, flow, before, on_cycle, on_cycle, np.inf)
             continue
-        last, least = -1, 0.0 if phase == _IMPROVE else np.inf
         for k in range(count):
-            gain = labels[k] + slopes[k] + _SLACK * (abs(labels[k]) + abs(slopes[k]))
-            if gain < least and before[k] >= 0 and _spare(ceiling[k], outputs[k]) > 0:
-                last, least = k, gain
-        if last < 0:
+            can_take = before[k] >= 0 and _spare(ceiling[k], outputs[k]) > 0
+            changes[k] = labels[k] + slopes[k] + _SLACK * (abs(labels[k]) + abs(slopes[k])) if can_take else np.inf
+        if not _serve(cost, flow, labels, before, changes, floor, ceiling, 0.0 if phase == _IMPROVE else np.inf):
             break
-        first = _origin(flow.arcs, labels, before, last)
-        while first >= 0:
-            most = min(_spare(outputs[first], floor[first]), _spare(ceiling[last], outputs[last]))
-            if not most > 0:
-                break
-            _push(cost, flow, before, first, last, most)
-            first = _origin(flow.arcs, labels, before, last)
     if phase != _IMPROVE:
         for i in range(count):
             prices[i] = 1.0 if labels[i] < np.inf else 0.0
-        return False
+        return OVERLOADED
     _set_prices(flow.arcs, slopes, labels, prices)
-    return True
+    return OPTIMAL
 
 
 @compiled

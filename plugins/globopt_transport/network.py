@@ -1,5 +1,6 @@
 """What all parts share: the problem as a cost to minimise, checked for feasibility and concavity."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -9,12 +10,13 @@ from globopt.errors import Infeasible, InputError
 from globopt.hooks import Space
 from globopt.model import Affine, Array, dense
 from globopt.runtime import current
-from globopt_transport.flow import Flow, assign, blank_flow, copy_flow, pack
+from globopt_transport.flow import Flow, blank_flow, cheapest_flow, copy_flow
 from globopt_transport.prices import flow_bound
 from globopt_transport.problem import ProductionTransport
 from globopt_transport.production import Production, form_ranges
 
 _MOST_NAMES = 20
+_MOST_CALLS = 100_000
 
 
 class Routing:
@@ -23,6 +25,7 @@ class Routing:
     def __init__(self, problem: ProductionTransport) -> None:
         self.problem, self.size = problem, problem.size
         self.kept = problem.demand.nonzero()[0]
+        self._columns = slice(None) if len(self.kept) == len(problem.demand) else self.kept
         self.demand = problem.demand[self.kept]
         self.total = float(self.demand.sum())
         costs = problem.sign * problem.shipping_cost.T[self.kept]
@@ -34,18 +37,17 @@ class Routing:
         self.box[1] = np.minimum(problem.capacity, self.demand @ has_route)
         self.is_integral = self.total < 2**40 and not (self.demand % 1).any() and not (self.box[1] % 1).any()
         """Whether the vertices, and so an optimal plan, are whole numbers (Nagai 2006, lemma 5.1)."""
-        self.prices = np.zeros(self.size)
-        self._cheapest = blank_flow(self.size, len(self.demand))
         self._check_supply(has_route)
 
     def _check_supply(self, has_route: Array) -> None:
         if (is_cut_off := ~has_route.any(axis=1)).any():
             raise Infeasible(f"no route leads to {_listed(self.problem.labels()[1], self.kept[is_cut_off])}")
-        assign(self.cost, self.demand, self.prices, self._cheapest)
-        if self.solve(self._cheapest, np.zeros(self.size), self.box) < np.inf:
+        self._cheapest = cheapest_flow(self.cost, self.demand)
+        members = np.zeros(self.size)
+        if self.solve(self._cheapest, np.zeros(self.size), self.box, members) < np.inf:
             return
         factories, warehouses = self.problem.labels()
-        is_short = ~has_route[:, self.prices == 0].any(axis=1)
+        is_short = ~has_route[:, members == 0].any(axis=1)
         reaching = has_route[is_short].any(axis=0).nonzero()[0]
         raise Infeasible(
             f"too little capacity to serve {_listed(warehouses, self.kept[is_short])}: the demand there is "
@@ -59,16 +61,20 @@ class Routing:
         copy_flow(self._cheapest, flow)
         return flow
 
-    def solve(self, flow: Flow, slopes: Array, box: Array, prices: Array | None = None) -> float:
+    def solve(self, flow: Flow, slopes: Array, box: Array, prices: Array, cost: Array | None = None) -> float:
         """Make the flow the cheapest for a linear production cost and outputs in a box; return a proved bound."""
-        return flow_bound(self.cost, self.demand, flow, slopes, box, self.prices if prices is None else prices)
+        run, cost = current(), self.cost if cost is None else cost
+        for _ in range(_MOST_CALLS):
+            run.check()
+            if not math.isnan(bound := flow_bound(cost, self.demand, flow, slopes, box, prices)):
+                return bound
+        return -np.inf
 
     def point(self, flow: Flow) -> Array:
         """Return a flow as a point of the problem."""
-        rows, width = pack(flow), len(self.problem.demand)
-        point = np.zeros(self.size * (1 + width))
+        point = np.zeros(self.size * (1 + len(self.problem.demand)))
         point[: self.size] = flow.outputs
-        point[self.size + rows[:, 0].astype(np.intp) * width + self.kept[rows[:, 1].astype(np.intp)]] = rows[:, 2]
+        point[self.size :].reshape(self.size, -1)[:, self._columns] = flow.amounts
         return point
 
     def space(self, upper: Array) -> Space:
@@ -83,13 +89,11 @@ class Routing:
 
     def exact_ranges(self, forms: Array) -> Array:
         """Return the least and the greatest value of each form of the outputs, as two rows, routes considered."""
-        cost, flow = np.where(self.cost < np.inf, 0.0, np.inf), blank_flow(self.size, len(self.demand))
-        assign(cost, self.demand, np.zeros(self.size), flow)
-        ends = np.empty((2, len(forms)))
+        cost = np.where(self.cost < np.inf, 0.0, np.inf)
+        flow, ends = cheapest_flow(cost, self.demand), np.empty((2, len(forms)))
         for k, form in enumerate(forms):
-            current().check()
             for side, sign in enumerate((1.0, -1.0)):
-                ends[side, k] = sign * flow_bound(cost, self.demand, flow, sign * form, self.box, np.empty(self.size))
+                ends[side, k] = sign * self.solve(flow, sign * form, self.box, np.empty(self.size), cost)
         return ends
 
 
@@ -134,12 +138,12 @@ def random_plans(problem: ProductionTransport, rng: np.random.Generator, count: 
     except Infeasible:
         return np.empty((0, problem.size * (1 + len(problem.demand))))
     spread = 1 + np.ptp(routing.cost[routing.cost < np.inf]) if routing.total else 1.0
-    flow, plans = routing.new_flow(), []
+    flow, prices, plans = routing.new_flow(), np.empty(problem.size), []
     for _ in range(count):
         slopes, box = rng.normal(size=problem.size) * spread * 10 ** rng.uniform(-1, 1), routing.box.copy()
         box[1] *= np.minimum(rng.uniform(0, 2, problem.size), 1.0)
-        if routing.solve(flow, slopes, np.ceil(box) if routing.is_integral else box) == np.inf:
-            routing.solve(flow, slopes, routing.box)
+        if routing.solve(flow, slopes, np.ceil(box) if routing.is_integral else box, prices) == np.inf:
+            routing.solve(flow, slopes, routing.box, prices)
         plans.append(routing.point(flow))
     return problem.tidy(np.array(plans)) if plans else np.empty((0, problem.size * (1 + len(problem.demand))))
 

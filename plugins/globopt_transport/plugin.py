@@ -18,8 +18,8 @@ def globopt_problem_classes() -> list[type[Problem]]:
 @hookimpl
 def globopt_parts() -> list[Part]:
     parts = [
-        ("relaxation", "lagrangian", "rectangular:Lagrangian", "Probing, and multipliers on the demands", _BOXES),
-        ("relaxation", "probing", "rectangular:Probing", "Secants on ranges narrowed by further flows", _BOXES),
+        ("relaxation", "lagrangian", "lagrangian:Lagrangian", "Probing, and multipliers on the demands", _BOXES),
+        ("relaxation", "probing", "probing:Probing", "Secants on ranges narrowed by further flows", _BOXES),
         ("relaxation", "secant", "rectangular:Secant", "Secants and a network flow", _BOXES),
         ("relaxation", "rp3", "simplicial:Rp3", "The envelope, by a flow in the simplex's box", _SIMPLICES),
         ("relaxation", "rp2", "simplicial:Rp2", "The envelope, by a flow over all outputs", _SIMPLICES),

@@ -4,18 +4,9 @@ import numpy as np
 
 from globopt.compiled import compiled
 from globopt.model import Array
-from globopt_transport.flow import Flow, solve_flow
+from globopt_transport.flow import OPTIMAL, UNFINISHED, Flow, solve_flow
 
 EPSILON = float(np.finfo(float).eps)
-
-
-@compiled
-def delivered(cost: Array, prices: Array, j: int) -> float:
-    """Return the least price plus shipping cost at which warehouse j can be served."""
-    least = np.inf
-    for i in range(len(prices)):
-        least = min(least, cost[j, i] + prices[i])
-    return least
 
 
 @compiled
@@ -27,7 +18,11 @@ def price_bound(cost: Array, demand: Array, slopes: Array, lower: Array, upper: 
     """
     total = magnitude = 0.0
     for j in range(len(demand)):
-        part = demand[j] * delivered(cost, prices, j)
+        least = np.inf
+        for i in range(len(prices)):
+            offer = cost[j, i] + prices[i]
+            least = least if least < offer else offer
+        part = demand[j] * least
         total, magnitude = total + part, magnitude + abs(part)
     for i in range(len(prices)):
         rate = slopes[i] - prices[i]
@@ -63,11 +58,19 @@ def is_overloaded(cost: Array, demand: Array, lower: Array, upper: Array, member
 
 @compiled
 def flow_bound(cost: Array, demand: Array, flow: Flow, slopes: Array, box: Array, prices: Array) -> float:
-    """Solve from the flow as it is, and return a proved bound on c'x + slopes'y for y in the box: inf if it is empty."""
-    lower, upper = box[0].copy(), box[1].copy()
+    """Solve from the flow as it is, and return a proved bound on c'x + slopes'y for y in the box.
+
+    That is inf if no flow fits the box, and NaN if the solver has not finished.
+    """
+    lower, upper = np.empty(len(prices)), np.empty(len(prices))
+    for i in range(len(prices)):
+        lower[i], upper[i] = box[0, i], box[1, i]
     for attempt in range(3):
-        if solve_flow(cost, flow, slopes, lower, upper, prices):
+        outcome = solve_flow(cost, flow, slopes, lower, upper, prices)
+        if outcome == OPTIMAL:
             break
+        if outcome == UNFINISHED:
+            return np.nan
         if is_overloaded(cost, demand, box[0], box[1], prices):
             return np.inf
         for i in range(len(prices)):  # The limits are missed by rounding alone, so let them give way.

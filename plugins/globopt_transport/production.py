@@ -119,10 +119,12 @@ def form_ranges(forms: Array, orders: Array, box: Array, total: float, spans: Ar
     That is a continuous knapsack. The greedy rule only finds the pivot r; for any r,
     a'y = r total + sum (a_i - r) y_i, and each y_i may go to the side that is worst.
     """
-    count = box.shape[1]
+    count, free = box.shape[1], total
+    for i in range(count):
+        free -= box[0, i]
     for k in range(len(forms)):
         for side in range(2):
-            left, pivot, sign = total - box[0].sum(), 0.0, 1 - 2 * side
+            left, pivot, sign = free, 0.0, 1 - 2 * side
             for rank in range(count):
                 i = orders[k, count - 1 - rank if side else rank]
                 pivot, left = forms[k, i], left - (box[1, i] - box[0, i])
@@ -141,7 +143,9 @@ def narrow(box: Array, total: float, is_integral: bool) -> bool:
     """Shrink a box to what outputs that add up to `total` can be, and say whether anything is left."""
     count = box.shape[1]
     for _ in range(2):
-        least, most = box[0].sum(), box[1].sum()
+        least = most = 0.0
+        for i in range(count):
+            least, most = least + box[0, i], most + box[1, i]
         margin = 1e-12 * max(total, most)
         for i in range(count):
             low = max(box[0, i], total - most + box[1, i] - margin)
