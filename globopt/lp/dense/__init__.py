@@ -9,6 +9,7 @@ from globopt.lp.dense.reduction import reduce_ranges
 from globopt.lp.dense.solver import CUTOFF, FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED, UNFINISHED, solve
 from globopt.lp.dense.state import multipliers, pivots, point, state_size
 from globopt.lp.dense.tableau import basis_of, replace_row, restart, start
+from globopt.lp.program import suits_dense
 
 __all__ = [
     "CUTOFF",
@@ -28,4 +29,5 @@ __all__ = [
     "solve",
     "start",
     "state_size",
+    "suits_dense",
 ]

@@ -1,0 +1,169 @@
+"""Two ways to do the work on a rectangle: the compiled kernels, and any engine behind `LinearProgram`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from globopt.hooks import Nodes
+from globopt.lp import LinearProgram, LpSolution, Warm
+from globopt.lp.dense import FAILED, OPTIMAL, UNBOUNDED, UNFINISHED
+from globopt.model import Array, dense
+from globopt.runtime import Run, current
+from globopt_concave import nodes
+from globopt_concave.model import Model
+from globopt_concave.nodes import BOUND, FOUND, LATEST, PIVOTS, POINT, ROUNDOFF, SOLVES, STATUS
+
+_PATIENCE = 50
+_PROBED_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rectangles, with a row of results (see `nodes`) and a warm start for each, and `General`'s latest solutions."""
+
+    boxes: Array
+    rows: Array
+    warm: list[Any]
+    solutions: dict[int, LpSolution]
+
+    @classmethod
+    def blank(cls, given: Nodes, size: int) -> "Batch":
+        """Return the batch before any LP."""
+        boxes = np.array(given.regions.data, order="C")
+        rows = np.full((len(boxes), POINT + size + 2 * boxes.shape[2]), np.nan)
+        rows[:, :POINT] = _BLANK
+        return cls(boxes, rows, [None] * len(boxes) if given.warm is None else list(given.warm), {})
+
+    def copy(self) -> "Batch":
+        """Return a batch to go on with. Warm starts are only hints, so they are shared."""
+        return Batch(self.boxes.copy(), self.rows.copy(), self.warm.copy(), self.solutions.copy())
+
+    def count(self, run: Run) -> None:
+        """Move the kernels' counts to the run."""
+        solves, pivots = self.rows[:, SOLVES : PIVOTS + 1].sum(axis=0).tolist()
+        self.rows[:, SOLVES : PIVOTS + 1] = 0.0
+        run.count("lp_solves", int(solves))
+        run.count("lp_pivots", int(pivots))
+
+
+_BLANK = np.zeros(POINT)
+_BLANK[[BOUND, LATEST, FOUND, STATUS]] = -np.inf, -np.inf, np.inf, FAILED
+
+
+class General:
+    """For large sparse LPs and for HiGHS, and the plain twin of the kernels."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, parts, polytope = model, model.parts, model.polytope
+        self._own, self._others = np.flatnonzero(parts.columns >= 0), np.flatnonzero(parts.columns < 0)
+        self._rows = len(polytope.row_lower) + np.arange(len(self._others))
+        self._polytope = polytope.with_rows(parts.forms[self._others], *np.zeros((2, len(self._others))))
+        self._program = LinearProgram(self._polytope)
+        self._reach = np.abs(np.nan_to_num([polytope.lower, polytope.upper], posinf=0.0, neginf=0.0)).max(axis=0)
+        self._magnitudes = abs(parts.forms) @ self._reach
+
+    def relax(self, batch: Batch, index: int, enough: float) -> None:
+        """Solve a node's secant LP."""
+        parts, box, row, warm = self.model.parts, batch.boxes[index], batch.rows[index], batch.warm[index]
+        slopes, intercepts, cost, offset = self._secants(box)
+        self._program.set_cost(cost)
+        self._confine(self._program, box)
+        solution = self._program.solve(warm if isinstance(warm, Warm) else None, enough - offset)
+        batch.warm[index], batch.solutions[index] = solution.warm, solution
+        row[LATEST] = np.nextafter(solution.bound + offset, -np.inf) if solution.bound < np.inf else np.inf
+        row[BOUND] = np.fmax(row[BOUND], row[LATEST])
+        if solution.x is not None:
+            t = np.clip(parts.forms @ solution.x, *box)
+            row[len(row) - box.size :] = np.concatenate([t, parts.values(t) - slopes * t - intercepts])
+            if (level := self.model.function(solution.x)) < row[FOUND]:
+                row[FOUND], row[POINT : POINT + len(cost)] = level, solution.x
+
+    def reduce(self, batch: Batch, index: int, level: float, enough: float) -> None:
+        """Shrink a node's rectangle by the multipliers of its LP, and solve that again, while it pays."""
+        parts, box, row = self.model.parts, batch.boxes[index], batch.rows[index]
+        while -np.inf < (before := row[BOUND]) < enough and (solution := batch.solutions[index]).status == "optimal":
+            assert solution.reduced_costs is not None and solution.duals is not None
+            prices = solution.reduced_costs[parts.columns]
+            prices[self._others] = solution.duals[self._rows]
+            lines = np.array(parts.secants(*box))
+            if not nodes.cut_all(parts.table, self._magnitudes, box, box.copy(), lines, prices, level - row[LATEST]):
+                row[BOUND] = np.inf
+                return
+            self.relax(batch, index, enough)
+            if row[BOUND] - before < nodes.WORTH_A_TURN * (level - before):
+                return
+
+    def probe(self, batch: Batch, index: int, forms: Array, level: float, enough: float) -> None:
+        """Find the ranges of some forms below the cutoff, then relax and reduce again."""
+        parts, box, row = self.model.parts, batch.boxes[index], batch.rows[index]
+        slopes, intercepts, cost, offset = self._secants(box)
+        program, ends = LinearProgram(self._polytope), box.copy()
+        program.add_rows(cost[None], -np.inf, np.nextafter(level - offset, np.inf))
+        self._confine(program, box)
+        for k in forms:
+            for side, sign in enumerate((1.0, -1.0)):
+                program.set_cost(sign * dense(parts.forms[[k]])[0])
+                ends[side, k] = sign * max(program.solve().bound, sign * box[side, k])
+        lines, prices = np.array([slopes, intercepts]), np.zeros(len(slopes))
+        if nodes.cut_all(parts.table, self._magnitudes, box, ends, lines, prices, level - row[LATEST]):
+            self.relax(batch, index, enough)
+            self.reduce(batch, index, level, enough)
+        else:
+            row[BOUND] = np.inf
+
+    def _secants(self, box: Array) -> tuple[Array, Array, Array, float]:
+        """Return the secants' slopes and intercepts, and the LP's cost and its constant, rounded down."""
+        parts = self.model.parts
+        slopes, intercepts = parts.secants(*box)
+        extents = np.maximum(np.abs(box).max(axis=0), np.where(parts.columns < 0, self._magnitudes, 0.0))
+        magnitude = abs(parts.constant) + np.abs(parts.linear) @ self._reach + np.abs(intercepts).sum()
+        rounding = (len(parts) + 4) * ROUNDOFF * (magnitude + np.abs(slopes) @ extents)
+        offset = parts.constant - parts.error + intercepts.sum() - rounding
+        return slopes, intercepts, parts.linear + slopes @ parts.forms, float(offset)
+
+    def _confine(self, program: LinearProgram, box: Array) -> None:
+        program.set_bounds(*box[:, self._own], self.model.parts.columns[self._own])
+        program.set_row_bounds(*box[:, self._others], self._rows)
+
+
+class Compiled:
+    """The kernels on the dense engine. A node on which they fail passes to `General`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.program, self._run = model, model.program, current()
+
+    @cached_property
+    def _general(self) -> General:
+        return General(self.model)
+
+    def relax(self, batch: Batch, index: int, enough: float) -> None:
+        """Solve a node's secant LP from a copy of its parent's state."""
+        warm, row = batch.warm[index], batch.rows[index]
+        state = batch.warm[index] = (warm if isinstance(warm, np.ndarray) else self.model.home).copy()
+        for _ in range(_PATIENCE):
+            status = nodes.relax(self.program, state, batch.boxes[index], row, enough)
+            if status != UNFINISHED:
+                break
+            current().check()
+        if status in (FAILED, UNFINISHED, UNBOUNDED):
+            current().count("lp_fallbacks")
+            self._general.relax(batch, index, enough)
+
+    def reduce(self, batch: Batch, index: int, level: float, enough: float) -> None:
+        """Shrink a node's rectangle by the multipliers of its LP, and solve that again, while it pays."""
+        if index in batch.solutions:
+            self._general.reduce(batch, index, level, enough)
+        else:
+            nodes.reduce(self.program, batch.warm[index], batch.boxes[index], batch.rows[index], level, enough)
+
+    def probe(self, batch: Batch, index: int, forms: Array, level: float, enough: float) -> None:
+        """Find the ranges of some forms below the cutoff, then relax and reduce again."""
+        if index not in batch.solutions and batch.rows[index, STATUS] == OPTIMAL:
+            current().check()
+            arguments = self.program, batch.warm[index], batch.boxes[index], batch.rows[index]
+            nodes.probe(*arguments, level, forms)
+            if batch.rows[index, BOUND] < enough:
+                nodes.relax(*arguments, enough)
+                nodes.reduce(*arguments, level, enough)

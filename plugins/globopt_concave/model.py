@@ -1,0 +1,154 @@
+"""What the parts share: a concave function to minimise, split into forms with finite ranges."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from globopt.bounds.separable import Separable, split
+from globopt.errors import InputError
+from globopt.lp import enclose, minima, ranges
+from globopt.lp.dense import start, suits_dense
+from globopt.model import Affine, Array, Function, Polytope, Term
+from globopt.runtime import current
+from globopt_concave.problems import Concave, Multiplicative
+from globopt_concave.program import Program
+from globopt_concave.recession import confined
+
+_EPSILON = float(np.finfo(float).eps)
+_MOST_CELLS = 1_000_000
+_PLUNGE = 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """min function(x) over the polytope. A value of the function is a *level*, and the kernel's cost rises with it."""
+
+    function: Function
+    parts: Separable
+    polytope: Polytope
+    """The feasible set, or a part of it that holds an optimal point."""
+    lower: Array
+    upper: Array
+    """Finite ranges of the forms over the polytope, within the function's domain. They need not be tight."""
+    in_logs: bool = False
+    """Whether the function is the logarithm of the cost."""
+
+    def level(self, cost: float) -> float:
+        """Return the level that has this cost, rounded up."""
+        if not self.in_logs:
+            return cost
+        level = math.log(cost) if cost > 0 else -math.inf
+        return level + 2 * _EPSILON * abs(level) if cost > 0 else level
+
+    def cost(self, levels: Any) -> Any:
+        """Return the cost at a level, or at each of them, rounded down."""
+        if not self.in_logs:
+            return levels
+        return np.where(levels == np.inf, np.inf, np.exp(np.minimum(levels, 709.0)) * (1 - 4 * _EPSILON))
+
+    def enough(self, cutoff: float, abs_gap: float, rel_gap: float) -> float:
+        """Return a level of a bound at which the kernel is sure to close a region."""
+        return cutoff if cutoff == math.inf else self.level(cutoff - 0.9 * max(abs_gap, rel_gap * abs(cutoff)))
+
+    def trusted(self, t: Array, noise: Array | float = 0.0) -> Array:
+        """Say which values of the forms lie in the domain, and not so near a pole as to swamp a bound."""
+        low, high = self.domains
+        is_moderate = self.parts.values(t) >= self._heights.min(axis=0) - self.plunge
+        return np.asarray((t >= low - noise) & (t <= high + noise) & is_moderate)
+
+    @cached_property
+    def domains(self) -> tuple[Array, Array]:
+        """The ends of the interval on which each form's function is concave."""
+        return self.parts.domains((self.lower + self.upper) / 2)
+
+    @cached_property
+    def plunge(self) -> Array:
+        """For each form, a drop in its function so great that rounding would matter."""
+        return np.asarray(_PLUNGE * (1 + np.ptp(self._heights, axis=0)))
+
+    @cached_property
+    def _heights(self) -> Array:
+        return self.parts.values(np.linspace(self.lower, self.upper, 3))
+
+    @cached_property
+    def is_dense(self) -> bool:
+        """Whether the compiled kernels serve: the function splits, and the LP suits the dense engine."""
+        polytope, engine = self.polytope, current().lp_engine
+        cells = (len(polytope.row_lower) + len(self.parts)) * polytope.size
+        fits = engine == "dense" or cells <= _MOST_CELLS
+        return self.parts.rest is None and fits and suits_dense(polytope.A, engine)
+
+    @cached_property
+    def program(self) -> Program:
+        """The arrays for the compiled kernels."""
+        return Program.of(self.parts, self.polytope, self.lower, self.upper)
+
+    @cached_property
+    def home(self) -> Array:
+        """The dense engine's state for a node with no warm start. A local search leaves it at its first vertex."""
+        return start(self.program.A)
+
+
+def concave_model(problem: Concave) -> Model:
+    """Check the curvature and the domain, and find the forms."""
+    polytope, objective = enclose(problem.polytope), problem.objective
+    curvature = "concave" if problem.sign > 0 else "convex"
+    fitting = "dc" if objective.terms or objective.callables else "quadratic"
+    advice = f"the class {fitting} takes any curvature"
+    needs_lps = False
+    try:
+        objective.check(curvature, lambda argument: argument.over_box(polytope.lower, polytope.upper), advice)
+    except InputError:  # The box may reach farther than the polytope does.
+        objective.check(curvature, lambda argument: ranges(polytope, argument.A, argument.b), advice)
+        needs_lps = True
+    function = objective if problem.sign > 0 else -objective
+    parts = split(function, polytope.lower, polytope.upper)
+    lower, upper = ranges(polytope, parts.forms) if needs_lps else _over_box(parts, polytope)
+    return _finished(function, parts, polytope, lower, upper, in_logs=False)
+
+
+def product_model(problem: Multiplicative) -> Any:
+    """Check that the factors are positive, and take logarithms: sum_k p_k log t_k is concave in the factors t."""
+    factors = problem.factors
+    if not isinstance(factors, Affine) and all(factor.is_affine for factor in factors):
+        factors = Affine(np.array([one.linear for one in factors]), np.array([one.constant for one in factors]))
+    if not isinstance(factors, Affine) or problem.sign < 0:
+        raise InputError("not yet")
+    polytope = enclose(problem.polytope)
+    function = Function(0.0, np.zeros(problem.size), terms=(Term("log", factors, problem.exponents),))
+    least = minima(polytope, factors.A, factors.b).bounds
+    check_positive(least)
+    parts = split(function, polytope.lower, polytope.upper)
+    return _finished(function, parts, polytope, *ranges(polytope, parts.forms), in_logs=True)
+
+
+def check_positive(least: Array) -> None:
+    """Refuse factors with these least values on the feasible set, unless all are positive."""
+    if not least.min() > 0:
+        at = int(least.argmin())
+        raise InputError(
+            f"factor {at} must be positive on the feasible set, but falls to {round(least[at], 9) + 0:.6g}; "
+            "the class quadratic takes a product of two affine factors of any sign",
+            "factors",
+        )
+
+
+def _over_box(parts: Separable, polytope: Polytope) -> tuple[Array, Array]:
+    if parts.columns.min(initial=0) >= 0:
+        return polytope.lower[parts.columns], polytope.upper[parts.columns]
+    return Affine(parts.forms, np.zeros(len(parts))).over_box(polytope.lower, polytope.upper)
+
+
+def _finished(
+    function: Function, parts: Separable, polytope: Polytope, lower: Array, upper: Array, in_logs: bool
+) -> Model:
+    if not (polytope.upper - polytope.lower).max() < np.inf:
+        polytope, lower, upper = confined(function, parts, polytope, lower, upper)
+    # A variable's own bounds are exact, and a root or a fixed charge feels the least overshoot.
+    own = parts.columns >= 0
+    lower = np.where(own, np.maximum(lower, polytope.lower[parts.columns]), lower)
+    upper = np.where(own, np.minimum(upper, polytope.upper[parts.columns]), upper)
+    return Model(function, parts, polytope, lower, np.maximum(lower, upper), in_logs)

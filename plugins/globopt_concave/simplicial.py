@@ -1,0 +1,197 @@
+"""Bounds on simplices: the standard envelope LP, Nagai's two relaxations of it, and his Lagrangian tightening."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from globopt.errors import InputError
+from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Tightening
+from globopt.lp import LinearProgram, LpSolution
+from globopt.model import Array
+from globopt.partitions import Simplex
+from globopt_concave.clipping import crossings
+from globopt_concave.patch import Patch
+from globopt_concave.subspace import Subspace
+
+_ROUNDING = 2e-15
+
+
+class Multipliers(NamedTuple):
+    """What an LP's duals say of the feasible points in a simplex, as two affine functions given at its vertices.
+
+    The function is at least patch + `terms` there, and `slacks()` is not negative.
+    """
+
+    patch: Patch
+    terms: Array
+    slacks: Callable[[], Array]
+
+
+class OnSimplices(Relaxation, ABC):
+    """A bound from the function's values at the vertices of a simplex."""
+
+    def __init__(self, subspace: Subspace) -> None:
+        self.subspace, self.model, self.space = subspace, subspace.model, subspace.space
+
+    def bound_one(self, region: Simplex, cutoff: float, warm: Any) -> Bounds:
+        patch = Patch(self.subspace, region.vertices)
+        if patch.is_empty or not np.isfinite(patch.values).all():
+            return Bounds(np.inf if patch.is_empty else -np.inf)
+        level, solution, multipliers = self.relax(patch, self.model.level(cutoff), warm)
+        return Bounds(
+            float(self.model.cost(level)),
+            self.subspace.candidates(solution.x),
+            None if solution.x is None else solution.x[self.subspace.places],
+            warm=solution.warm,
+            notes=multipliers,
+        )
+
+    @abstractmethod
+    def relax(self, patch: Patch, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
+        """Return a bound on the level, the LP's solution and its multipliers. The cutoff is a level too."""
+
+
+class Envelope(OnSimplices):
+    """min sum_i w_i h(v_i) + outside'x over the feasible x with z = sum_i w_i v_i, sum_i w_i = 1, w >= 0.
+
+    The affine function that agrees with a concave one at the vertices is its convex envelope on the simplex.
+    Source: Horst (1976), as in Nagai (2006), (3.6).
+    """
+
+    def __init__(self, setup: Setup, lift: int = 0) -> None:
+        self._build(Subspace(setup.model, bool(lift)))
+
+    @classmethod
+    def on(cls, subspace: Subspace) -> "Envelope":
+        """Return the relaxation in a subspace that is already there."""
+        envelope = cls.__new__(cls)
+        envelope._build(subspace)
+        return envelope
+
+    def _build(self, subspace: Subspace) -> None:
+        super().__init__(subspace)
+        self._span = subspace.spanned(len(subspace.places) + 1, 1.0)
+        self._span.program.set_row_bounds(1.0, 1.0, -1)
+
+    def relax(self, patch: Patch, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
+        outside = self.subspace.outside
+        level, solution = self._solve(patch, outside, cutoff, warm)
+        if solution.reduced_costs is None or not np.isfinite(level):
+            return level, solution, None
+
+        def slacks() -> Array:
+            # Where other variables cost something too, only a second LP bounds the envelope alone.
+            return patch.values - (self._solve(patch, 0.0, np.inf, solution.warm)[0] if outside.any() else level)
+
+        terms = level + solution.reduced_costs[self._span.weights].clip(min=0.0) - patch.values
+        return level, solution, Multipliers(patch, terms, slacks)
+
+    def _solve(self, patch: Patch, outside: Array | float, cutoff: float, warm: Any) -> tuple[float, LpSolution]:
+        """Vertices and values are measured from the lowest one, which keeps the LP of a small simplex well scaled."""
+        span, lowest = self._span, patch.values.argmin()
+        base, floor, cost = patch.vertices[lowest], patch.values[lowest], np.zeros(self._span.size)
+        cost[: self.subspace.size], cost[span.weights] = outside, patch.values - floor
+        span.place(base, patch.vertices - base)
+        span.program.set_cost(cost)
+        solution = span.program.solve(warm, cutoff - floor)
+        return solution.bound + floor - _ROUNDING * np.abs(patch.values).max(), solution
+
+
+class Linearised(OnSimplices):
+    """min g(z) over the feasible set, for an affine g below h on the simplex. The LP's matrix never changes."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(Subspace(setup.model, lift=True))
+        self._program, places = LinearProgram(self.subspace.polytope), self.subspace.places
+        self._lower, self._upper = self.subspace.polytope.lower[places], self.subspace.polytope.upper[places]
+
+    def envelope_slope(self, patch: Patch) -> Array:
+        """Return the slope of the affine function that agrees with h at the vertices."""
+        edges, units = patch.vertices[1:] - patch.vertices[0], self.space.units
+        return np.asarray(np.linalg.lstsq(edges / units, patch.values[1:] - patch.values[0], rcond=1e-13)[0] / units)
+
+    def minimise(
+        self, patch: Patch, slope: Array, lower: Array, upper: Array, cutoff: float, warm: Any
+    ) -> tuple[float, LpSolution, Multipliers | None]:
+        """Minimise over lower <= z <= upper. The intercept is that of (4.17), so any slope gives a valid bound."""
+        places, vertices = self.subspace.places, patch.vertices
+        heights, noise = vertices @ slope, _ROUNDING * len(vertices) * (np.abs(vertices) @ np.abs(slope)).max()
+        intercept = float((patch.values - heights).min() - noise)
+        cost = np.zeros(self.subspace.polytope.size)
+        cost[places] = slope
+        self._program.set_cost(cost)
+        self._program.set_bounds(lower, upper, places)
+        solution = self._program.solve(warm, cutoff - intercept)
+        if solution.reduced_costs is None or not np.isfinite(solution.bound):
+            return solution.bound + intercept, solution, None
+        prices = solution.reduced_costs[places]
+        with np.errstate(invalid="ignore"):
+            rents = np.where(prices == 0, 0.0, prices * (vertices - np.where(prices > 0, lower, upper)))
+        # A bound of the feasible set that cuts through the simplex is a constraint like the rows, and is priced out.
+        terms = solution.bound - heights + rents[:, (rents >= 0).all(axis=0)].sum(axis=1) - noise
+        return solution.bound + intercept, solution, Multipliers(patch, terms, lambda: heights - solution.bound + noise)
+
+
+class TwoPhase(Linearised):
+    """The envelope over the feasible points in the simplex's bounding box, or the least h at a vertex if higher.
+
+    The box holds the simplex, so this is below the envelope LP's bound. Source: Nagai (2006), (3.10) and (3.14).
+    """
+
+    def relax(self, patch: Patch, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
+        lower = np.maximum(patch.vertices.min(axis=0), self._lower)
+        upper = np.minimum(patch.vertices.max(axis=0), self._upper)
+        level, solution, multipliers = self.minimise(patch, self.envelope_slope(patch), lower, upper, cutoff, warm)
+        return max(level, patch.values.min()), solution, multipliers
+
+
+class Revised(Linearised):
+    """The envelope over the whole feasible set. Source: Nagai (2006), (4.17) to (4.20).
+
+    Once the shortest edge is below `delta` times the space's longest side, the slope is the gradient at the centroid.
+    """
+
+    def __init__(self, setup: Setup, delta: float = 1e-4) -> None:
+        if not delta > 0:
+            raise InputError(f"delta is {delta}; it must be positive", "relaxation")
+        super().__init__(setup)
+        self._shortest = delta * ((self.space.upper - self.space.lower) / self.space.units).max(initial=0.0)
+
+    def relax(self, patch: Patch, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
+        from scipy.spatial.distance import pdist
+
+        if pdist(patch.vertices / self.space.units).min(initial=np.inf) >= self._shortest:
+            slope = self.envelope_slope(patch)
+        else:
+            slope = np.nan_to_num(patch.gradient(patch.vertices.mean(axis=0)), posinf=0.0, neginf=0.0)
+        return self.minimise(patch, slope, self._lower, self._upper, cutoff, warm)
+
+
+class Lagrangian(Tightening):
+    """min h(z) + (the constraints times the LP's duals) over the simplex, cut by the half-space g(z) >= LP bound.
+
+    No feasible point lies outside that half-space. The function is concave, so its least value is at one of
+    the O(r^2) vertices of the cut simplex. Source: Nagai (2006), sections 3.4.1 and 4.4.1.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self.model, self._gaps = setup.model, (setup.abs_gap, setup.rel_gap)
+
+    def tighten(self, nodes: Nodes, found: Bounds, cutoff: float) -> Bounds:
+        lower, closed = found.lower.copy(), self.model.cost(self.model.enough(cutoff, *self._gaps))
+        for index, multipliers in enumerate(found.notes):
+            if multipliers is not None and lower[index] < closed:
+                lower[index] = np.fmax(lower[index], self.model.cost(lagrangian_level(multipliers)))
+        return replace(found, lower=lower)
+
+
+def lagrangian_level(multipliers: Multipliers) -> float:
+    """Return the Lagrangian bound on the level; inf if the half-space misses the simplex."""
+    patch, terms, slacks = multipliers.patch, multipliers.terms, multipliers.slacks()
+    if not np.isfinite(slacks).all():
+        return -np.inf
+    corners = crossings(np.column_stack([patch.vertices, terms]), slacks)
+    return float((patch(corners[:, :-1]) + corners[:, -1]).min(initial=np.inf) - _ROUNDING * np.abs(terms).max())
