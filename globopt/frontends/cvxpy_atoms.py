@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -61,21 +61,22 @@ class Translator:
 
     def _elementwise(self, name: str, given: Any) -> Callable[..., Expression] | None:
         algebra = self.algebra
-        rules: dict[str, Callable[..., Expression]] = {
-            "AddExpression": lambda *parts: total(parts),
-            "NegExpression": lambda t: t.times(-1.0),
-            "multiply": algebra.product,
-            "MulExpression": algebra.product,
-            "DivExpression": algebra.ratio,
-            "power": lambda t: self._power(t, float(constant_value(given.p))),
-            "abs": lambda t: algebra.call("abs", [t]),
-            "exp": lambda t: algebra.call("exp", [t]),
-            "log": lambda t: algebra.call("log", [t]),
-            "log1p": lambda t: algebra.call("log", [Expression(1.0).add(t)]),
-            "maximum": lambda *parts: algebra.call("max", parts),
-            "minimum": lambda *parts: algebra.call("min", parts),
-        }
-        return rules.get("power" if name == "Power" else name)
+        match name:
+            case "AddExpression":
+                return lambda *parts: total(parts)
+            case "NegExpression":
+                return lambda t: t.times(-1.0)
+            case "multiply" | "MulExpression":
+                return algebra.product
+            case "DivExpression":
+                return algebra.ratio
+            case "power" | "Power":
+                return partial(self._power, exponent=float(constant_value(given.p)))
+            case "abs" | "exp" | "log" | "maximum" | "minimum":
+                return lambda *parts: algebra.call(name[:3], parts)
+            case "log1p":
+                return lambda t: algebra.call("log", [Expression(1.0).add(t)])
+        return None
 
     def _reduction(self, name: str, given: Any) -> Callable[[list[Expression]], Expression] | None:
         algebra = self.algebra
@@ -113,7 +114,7 @@ class Translator:
         """Let the atom move the entries' numbers, counted from 1, so that 0 stands for a zero that it fills in."""
         arrays = [self(argument) for argument in given.args]
         if type(given).__name__ == "index":  # It is often called once for each entry.
-            return np.asarray(arrays[0][given.key], dtype=object)
+            return np.asarray(arrays[0][given.get_data()[1]], dtype=object)
         ends = np.cumsum([1] + [array.size for array in arrays])
         numbers = [start + np.arange(float(a.size)).reshape(a.shape) for start, a in zip(ends, arrays, strict=False)]
         entries = np.concatenate([np.array([Expression()]), *(array.ravel() for array in arrays)])

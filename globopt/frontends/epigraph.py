@@ -25,9 +25,9 @@ class Folding:
     """Each folded variable with its value and bounds, in the order of folding."""
 
     def unfold(self, point: Array) -> Array:
-        """Return a point of the folded model in all the variables."""
+        """Return a point of the folded model in all the variables. Helper variables at its end are left out."""
         x = np.zeros(len(self.variables))
-        x[self.kept] = point
+        x[self.kept] = point[: len(self.kept)]
         for j, value, lower, upper in reversed(self.definitions):
             x[j] = min(max(value.value(x), lower), upper)
         return x
@@ -43,7 +43,8 @@ def fold(model: Model, several: bool) -> tuple[Model, Folding]:
     if not gone:
         return model, folding
     renumber = _Renumbering(kept)
-    variables, lower, upper = ([values[j] for j in kept] for values in (model.variables, model.lower, model.upper))
+    variables = [model.variables[j] for j in kept]
+    lower, upper = [model.lower[j] for j in kept], [model.upper[j] for j in kept]
     rows = [replace(row, expression=renumber(row.expression)) for row in model.rows if row not in folder.spent]
     return Model(variables, lower, upper, renumber(folder.objective), model.sense, rows, model.name), folding
 

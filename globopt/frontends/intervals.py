@@ -36,8 +36,8 @@ def over_polytope(expression: Expression, model: Model) -> Interval:
         if not part.linear:
             return part.constant, part.constant
         if (key := frozenset(part.linear.items())) not in known:
-            low, high = ranges(model.polytope, model.affine([part]).A)
-            known[key] = float(low[0]), float(high[0])
+            floors, ceilings = ranges(model.polytope, model.affine([part]).A)
+            known[key] = float(floors[0]), float(ceilings[0])
         (low, high), (least, most) = _sum(part.constant, [(known[key], 1.0)]), over_bounds(_affine_part(part), model)
         return max(low, least), min(high, most)
 

@@ -51,7 +51,8 @@ def _tokens(text: str) -> list[tuple[str, str, int]]:
         line, start = line.partition("\\")[0], 0
         if (found := _SECTION.match(line)) and not (tokens and tokens[-1][1] in ("+", "-", "*", "[")):
             section, start = str(found.lastgroup), found.end()
-            if not tokens or section not in ("min", "max"):
+            names_objective = len(tokens) == 1 and ":" in found[0] and section != "rows"
+            if not tokens or not (names_objective or section in ("min", "max")):
                 tokens.append(("section", found[section] if section == "other" else section, number))
             else:
                 start = 0

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from globopt.errors import InputError, Unfit
 from globopt.frontends.epigraph import Folding, fold
 from globopt.frontends.intervals import over_bounds
+from globopt.frontends.rewriting import simplified
 from globopt.hooks import Result
 from globopt.io.problems import from_model
 from globopt.model import Expression, Model, Problem, Row
@@ -31,12 +32,13 @@ def to_problem(model: Model, kind: str | None = None) -> Problem:
         raise InputError("the model has no variables")
     refusals = []
     for variant, folding in _variants(_with_bounds(model)):
+        final = _with_bounds(simplified(variant))
         try:
-            problem = from_model(variant, kind)
+            problem = from_model(final, kind)
         except Unfit as error:
             refusals.append((_holds_maximum(folding), error))
             continue
-        if folding.definitions:
+        if folding.definitions or final.size > variant.size:
             problem.postsolve = _Unfolding(problem.postsolve, folding)
             problem.recognised = problem.recognised and problem.recognised + _mention(folding)
         return problem
@@ -51,7 +53,7 @@ def _variants(model: Model) -> Iterator[tuple[Model, Folding]]:
         variant, folding = fold(model, several=False)
         yield variant, folding
     if folding.definitions:
-        yield model, replace(folding, definitions=[])
+        yield model, replace(folding, kept=list(range(model.size)), definitions=[])
 
 
 def _holds_maximum(folding: Folding) -> bool:

@@ -57,7 +57,7 @@ def from_model(model: Model, problem: str | None = None, source: str | None = No
                 found.recognised, found.postsolve = None if problem else reason, restore
                 return found
             case str(reason):
-                declined.setdefault(reason, []).append(recogniser.name)
+                declined[reason] = [*declined.pop(reason, ()), recogniser.name]  # The most general class comes last.
     if problem is not None:
         why = next(iter(declined), "no installed plugin can find this class in a general model")
         raise Unfit(f"the model does not fit {problem}: {why}", "problem")

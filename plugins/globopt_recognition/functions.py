@@ -58,7 +58,7 @@ def _is_square(atom: Atom) -> bool:
 
 def _simplest(atom: Atom, weight: float) -> tuple[Atom, float]:
     """Write x*x*x and 1/x as powers. Only two plain factors stay a product; more come back as a ratio."""
-    if atom.kind not in ("product", "ratio", "power"):
+    if atom.kind not in ("product", "ratio", "power") or not atom.variables:
         return atom, weight
     parts = monomial(Expression(atoms={atom: weight}))
     bases, exponents = tuple(base for base, _ in parts.powers), [exponent for _, exponent in parts.powers]

@@ -61,7 +61,7 @@ def test_pyomo_calls_the_command(monkeypatch):
         (boxed(lambda x, y: -(x**2), lambda x, y: x + y >= 5), (), 200, "infeasible", "infeasible"),
         (boxed(lambda x, y: -(x**2) + y, upper=None), (), 300, "unbounded", "unbounded"),
         (boxed(lambda x, y: -(x**2) - y), ("time_limit=0",), 470, "maxIterations", "time_limit"),
-        (boxed(lambda x, y: -(x**2) - y), ("relaxation=none", "branching=none"), 473, "maxIterations", "stalled"),
+        (boxed(lambda x, y: -(x**2) - y), ("relaxation=none", "branching=none"), 403, "maxIterations", "stalled"),
         (boxed(lambda x, y: pyo.sin(x) + y), (), 500, "internalSolverError", "the function sin is not supported"),
         (boxed(lambda x, y: x * y), ("problem=concave",), 500, "internalSolverError", "is not concave"),
     ],

@@ -215,6 +215,11 @@ def test_lp_dialects():
     assert rows == [("c1", 0, -1, 4), ("second", 3, 1, INF), ("bin", 0, -INF, 7)]
 
 
+@pytest.mark.parametrize("name", ["bound", "max", "gen"])
+def test_an_objective_may_have_a_keywords_name(name):
+    assert lp.parse(f"min\n{name}:\n+2 x\nend").objective.linear == {0: 2}
+
+
 def mps_with(tail, rows="", columns=""):
     return f"NAME\nROWS\n N z\n L c\n{rows}COLUMNS\n x z 1 c 1\n y c 1\n{columns}{tail}ENDATA\n"
 

@@ -46,6 +46,9 @@ def at(source, values):
         ("concave", "max 2*(x - y)**2 - (x - y)**2", []),
         ("concave", "max sqrt((x - 1.5)**2 + 2*y**2 + 1)", []),
         ("concave", "max sqrt(x*x - 3*x + x*y + y*y + 4)", []),
+        ("concave", "max x**2 + y**2", ["abs(x - 2) + 2*abs(y - 1.5) <= 0.7", "1 - abs(x - y) >= 0.2"]),
+        ("concave", "min abs(x - 2.5) + abs(x + y - 3) + y", []),
+        ("concave", "min sqrt(x + y)", ["(x + 1)/(y - 3) <= -1.7", "y*(x + 1)**-1 >= 0.5"]),
         ("solr", "min (x + 1)/(y + 2) - 2*(y - x)/(x + y) + x/4 + 3", []),
         ("solr", "max (x - y) * (x + 2*y)**-1 + 3/x", []),
         ("solr", "min abs(x/y - 2) + 2*abs(y - 3)/(x + 1) - 5", []),
@@ -62,6 +65,7 @@ def at(source, values):
         ("quadratic", "min (x - 2)*(y - 1.5)", []),
         ("quadratic", "min (x - 2)**2 + (x - y)**2", []),
         ("quadratic", "min x + y", ["x*y >= 3"]),
+        ("quadratic", "min x + y", ["y + 1 <= x/y + 0.5"]),
         ("dc", "min exp(x) - 4*x**2 + 1/y", ["abs(x - y) >= 0.5"]),
     ],
 )
@@ -92,7 +96,7 @@ def test_the_most_specific_class_solves_the_model(tmp_path, kind, objective, con
         ("reverse-convex", "min t + 9*x", ["t >= -x**2"], (None, -4), 14),
         ("reverse-convex", "min t", ["t >= -x**2", "t >= x - 6"], (None, None), -4),
         ("quadratic", "min t", ["t == -x**2"], (-5, None), -5),
-        ("quadratic", "min t - x", ["t <= x**2"], (-1, 1), -4),
+        ("reverse-convex", "min t - x", ["t <= x**2"], (-1, 1), -4),
     ],
 )
 def test_epigraph_variables(tmp_path, kind, objective, constraints, t, optimum):
@@ -117,7 +121,7 @@ def test_a_linear_row_does_not_prove_its_own_variables_bound():
         ("min sin(x + 1) + y", [], None, r"no class fits the model: the objective has sin\(x \+ 1\), and the function"),
         ("min x", ["exp(x*y) <= 9"], None, r"the constraint 'rows\[1\]' has the nested expression exp\(x\*y\)$"),
         ("min sqrt(x*y + 1) + x", [], None, r"the objective has the nested expression sqrt\(x\*y \+ 1\)"),
-        ("min x + y", ["x/y >= 2"], None, "has the ratio x/y"),
+        ("min x + y", ["x/(y - x) >= 2"], None, r"has the ratio x/\(.*y.*\)"),
         ("min (x - 2)*y*(x + y)", [], None, "the factor x - 2 is not positive"),
         ("min x*y*(x + y) - 2", [], None, "the constant -2"),
         ("min x**2", [], "concave", "does not fit concave: the objective is not concave"),
@@ -137,6 +141,12 @@ def test_refusals_name_the_cause(tmp_path, objective, constraints, kind, message
 def test_a_named_class_is_used(tmp_path, kind):
     problem = read(tmp_path, "min -x**2 - y", kind=kind)
     assert (problem.kind, problem.recognised, globopt.solve(problem).objective) == (kind, None, pytest.approx(-11))
+
+
+def test_helper_variables_stay_out_of_the_result(tmp_path):
+    problem = read(tmp_path, "max x + y", "abs(x - 2) + abs(y - 1) <= 0.5")
+    result = globopt.solve(problem)
+    assert (problem.size, result.variables, result.x.sum()) == (4, ("x", "y"), pytest.approx(3.5))
 
 
 def test_a_domain_is_a_constraint(tmp_path):
