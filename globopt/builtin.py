@@ -17,7 +17,7 @@ def globopt_parts() -> list[Part]:
         Part("partition", "rectangle", lambda setup: RectanglePartition(), "Boxes"),
         Part("partition", "simplex", lambda setup: SimplexPartition(), "Simplices"),
         Part("partition", "cone", lambda setup: ConePartition(), "Cones with a common apex"),
-        Part("branching", "largest-error", LargestError, "The coordinate that the relaxation blames", shapes=_BOXES),
+        Part("branching", "largest-error", LargestError, "The side most blamed; option pull", shapes=_BOXES),
         Part("branching", "bisection", Bisection, "A longest side; option ratio", shapes=_BOXES),
         Part("branching", "advanced", Advanced, "Through the relaxation's best point (Hu 4.4.2)", shapes=_BOXES),
         Part("branching", "bisection", EdgeBisection, "A longest edge; option ratio", shapes=_RADIAL),

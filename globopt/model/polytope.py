@@ -107,12 +107,12 @@ def _bounds(bounds: Any, size: int) -> tuple[Array, Array]:
     if bounds is None:
         return np.zeros(size), np.full(size, np.inf)
     try:
-        pairs = [bounds] if len(bounds) == 2 and np.ndim(bounds[0]) == 0 else bounds
+        pairs = [bounds] if len(bounds) == 2 and np.ndim(bounds[0]) == np.ndim(bounds[1]) == 0 else bounds
         lower = np.array([-np.inf if low is None else low for low, _ in pairs], dtype=float)
         upper = np.array([np.inf if high is None else high for _, high in pairs], dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError("expected one pair [lower, upper], or one pair for each variable", "bounds") from None
-    if lower.shape not in ((1,), (size,)) or upper.shape != lower.shape:
+    if lower.shape not in ((1,), (size,)):
         raise InputError(f"has {len(lower)} pairs, but the problem has {size} variables", "bounds")
     if not (usable := (lower < np.inf) & (upper > -np.inf)).all():
         at = int(usable.argmin())

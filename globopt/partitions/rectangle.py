@@ -53,7 +53,8 @@ class RectangleCut(Branching, ABC):
 
     def __init__(self, setup: Setup) -> None:
         self.space: Space = setup.relaxation.space
-        self._resolution = 1e-13 * np.maximum(np.abs(self.space.lower), np.abs(self.space.upper))
+        self.resolution = 1e-13 * np.maximum(np.abs(self.space.lower), np.abs(self.space.upper))
+        """For each coordinate, the longest side that is not cut."""
 
     @abstractmethod
     def choose(self, nodes: Nodes, sides: Array) -> tuple[Array, Array]:
@@ -62,7 +63,7 @@ class RectangleCut(Branching, ABC):
     def split(self, nodes: Nodes) -> tuple[Region, Array]:
         data = nodes.regions.data
         sides = data[:, 1] - data[:, 0]
-        sides[sides <= self._resolution] = 0.0
+        sides[sides <= self.resolution] = 0.0
         if not (can_split := sides.any(axis=1)).all():
             if not can_split.any():
                 return Rectangle(data[:0]), np.empty(0, dtype=np.intp)

@@ -10,7 +10,7 @@ from globopt.hooks import Bounds, Relaxation, Setup
 from globopt.lp import LinearProgram
 from globopt.model import Array, Polytope, dense
 from globopt.partitions import Rectangle
-from globopt_solr.model import EPSILON, Ratios
+from globopt_solr.model import EPSILON
 
 _MOST_ROWS = 2_000_000
 

@@ -19,7 +19,7 @@ def choose(model: Ratios) -> Method:
         return _SINGLE
     is_free = model.polytope.lower < model.polytope.upper
     is_curved = model.denominators.A.any(axis=0) | model.numerators.A.any(axis=0)
-    has_few = (is_free & is_curved).sum() <= model.count + 4 and model.polytope.size <= 60
+    has_few = (is_free & is_curved).sum() <= model.count + 4 and model.polytope.size <= max(60, min(model.count, 300))
     return _VARIABLES if model.is_bounded and has_few else _RATIOS
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from globopt.hooks import Bounds, Relaxation, Setup
 from globopt.lp import LinearProgram
 from globopt.model import Affine, Array, Polytope, dense
-from globopt.partitions import Simplex
+from globopt.partitions import Simplex, affine_space
 from globopt_solr.model import EPSILON, Ratios, quotient_range
 
 _NEAR_POLE = 6.0
@@ -25,20 +25,21 @@ class SimplicialTaylor(Relaxation):
 
     def __init__(self, setup: Setup) -> None:
         model: Ratios = setup.model
-        self._model, self.space = model, model.space
+        self._model, box = model, model.space
+        free = np.flatnonzero(box.lower < box.upper)  # A fixed variable would only add a vertex.
+        self._free, self.space = free, affine_space(model.polytope, Affine(np.eye(len(box.lower))[free], 0.0 * free))
         G, h = model.polytope.inequalities()
         unit = np.eye(model.polytope.size)
-        self._rows = Affine(
-            np.vstack([dense(G), unit, -unit]), np.concatenate([-h, -self.space.upper, self.space.lower])
-        )
-        count, corners = len(self._rows), len(unit) + 1
+        self._rows = Affine(np.vstack([dense(G), unit, -unit]), np.concatenate([-h, -box.upper, box.lower]))
+        count, corners = len(self._rows), len(free) + 1
         sides = np.append(np.full(count, -np.inf), 1.0), np.append(np.zeros(count), 1.0)
         self._program = LinearProgram(
             Polytope(np.ones((count + 1, corners)), *sides, np.zeros(corners), np.ones(corners))
         )
 
     def bound_one(self, region: Simplex, cutoff: float, warm: Any) -> Bounds:
-        vertices, program = region.vertices, self._program
+        vertices, program = np.tile(self._model.space.lower, (len(region.vertices), 1)), self._program
+        vertices[:, self._free] = region.vertices
         if (line := self._below(vertices)) is None:
             return Bounds(np.inf)
         excess, noise = _at(self._rows, vertices)
@@ -46,8 +47,11 @@ class SimplicialTaylor(Relaxation):
         least = line.min()
         program.set_cost(line - least)
         solution = program.solve(warm)
-        point = None if solution.x is None else solution.x @ vertices / solution.x.sum()
-        return Bounds(least + solution.bound - 4 * EPSILON * np.abs(line).max(), point, point, warm=solution.warm)
+        lower = least + solution.bound - 4 * EPSILON * np.abs(line).max()
+        if solution.x is None:
+            return Bounds(lower, warm=solution.warm)
+        point = vertices[0] + solution.x @ (vertices - vertices[0])
+        return Bounds(lower, point, point[self._free], warm=solution.warm)
 
     def _below(self, vertices: Array) -> Array | None:
         """Return the values at the vertices of a plane below the cost, or None if no point is feasible."""
