@@ -43,7 +43,11 @@ def globopt_methods() -> list[Method]:
             branching="bisection",
             selection="depth-first",
         )
-        for number, section, how in ((1, "5.3.1", "linear programs"), (2, "5.3.2", "flows"), (3, "5.3.2", "boxed flows"))
+        for number, section, how in (
+            (1, "5.3.1", "linear programs"),
+            (2, "5.3.2", "flows"),
+            (3, "5.3.2", "boxed flows"),
+        )
     ]
     return [Method("auto", "Rectangles of outputs, bounded by network flows", _OURS, choose=_choose), *published]
 

@@ -168,6 +168,8 @@ class OutputCut(LargestError):
     def choose(self, nodes: Nodes, sides: Array) -> tuple[Array, Array]:
         factories, positions = super().choose(nodes, sides)
         at = np.arange(len(sides)), factories
-        if self._is_integral:  # The relaxation rounds inwards, so a cut just above a whole number leaves it to one child.
+        if (
+            self._is_integral
+        ):  # The relaxation rounds inwards, so a cut just above a whole number leaves it to one child.
             positions = positions + np.minimum(1e-3, sides[at] * 1e-3) * (positions % 1 == 0)
         return factories, np.where(self._is_charged[factories] & (nodes.regions.lower[at] == 0), TINY, positions)

@@ -29,7 +29,9 @@ def render(problem: Problem, result: Result) -> str:
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     for i, j in zip(*flows.nonzero(), strict=True):
         amount, price = flows[i, j], problem.shipping_cost[i, j]
-        writer.writerow([_as_text(factories[i]), _as_text(warehouses[j]), *map(_short, (amount, price, amount * price))])
+        writer.writerow(
+            [_as_text(factories[i]), _as_text(warehouses[j]), *map(_short, (amount, price, amount * price))]
+        )
     written = text.getvalue()
     return written if written.isascii() else "\ufeff" + written  # Excel takes UTF-8 only with its mark.
 

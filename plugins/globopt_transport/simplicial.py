@@ -1,13 +1,14 @@
 """The simplicial algorithm of Nagai (2006), chapter 5, with its three relaxations."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 
 import numpy as np
 
 from globopt.errors import InputError, Unfit
 from globopt.hooks import Bounds, Partition, Region, Relaxation, Setup, Space
 from globopt.lp import LinearProgram
-from globopt.model import Affine, Array, Polytope, dense, matrix
+from globopt.model import Affine, Array, Polytope, matrix
 from globopt.partitions import Simplex
 from globopt.runtime import current
 from globopt_transport.corners import minorant
@@ -15,11 +16,16 @@ from globopt_transport.flow import shipping
 from globopt_transport.network import Network
 
 
+def _first_vertices(network: Network) -> Array:
+    """Return the vertices of the first simplex. A factory that can deliver nothing has none."""
+    return network.total * np.eye(network.size)[network.box[1] > 0] if network.total else np.zeros((1, network.size))
+
+
 class OutputSimplex(Partition):
     """Starts from the simplex (5.2), at each vertex of which one factory meets the whole demand."""
 
     def __init__(self, setup: Setup) -> None:
-        self._vertices = setup.model.total * np.eye(setup.model.size)
+        self._vertices = _first_vertices(setup.model)
 
     def cover(self, space: Space) -> Region:
         return Simplex(self._vertices[None])
@@ -101,21 +107,21 @@ class Rp1(Envelope):
         network = self._network
         factories, warehouses = network.size, len(network.demand)
         self._to, self._from = (network.cost < np.inf).nonzero()
-        routes, links = len(self._to), warehouses + factories
-        self._block = np.indices((factories, factories)).reshape(2, -1)[::-1] + np.array([[links], [routes]])
+        routes, links, corners = len(self._to), warehouses + factories, len(_first_vertices(network))
+        self._block = np.indices((corners, factories)).reshape(2, -1)[::-1] + np.array([[links], [routes]])
         entries = {
-            "shape": (links + factories, routes + factories),
+            "shape": (links + factories, routes + corners),
             "row": np.concatenate([self._to, warehouses + self._from, links + self._from, self._block[0]]),
             "col": np.concatenate([np.tile(np.arange(routes), 3), self._block[1]]),
-            "data": np.ones(3 * routes + factories**2),
+            "data": np.ones(3 * routes + corners * factories),
         }
         nothing = np.zeros(factories)
         polytope = Polytope(
             matrix(entries, None, "shipping_cost"),
             np.concatenate([network.demand, nothing, nothing]),
             np.concatenate([network.demand, network.box[1], nothing]),
-            np.zeros(routes + factories),
-            np.concatenate([network.demand[self._to], np.full(factories, 2.0)]),
+            np.zeros(routes + corners),
+            np.concatenate([network.demand[self._to], np.full(corners, 2.0)]),
         )
         self._program = LinearProgram(polytope)
 
@@ -138,26 +144,25 @@ class Rp1(Envelope):
 
 def _slopes(vertices: Array, values: Array) -> Array:
     """Return the slopes of the envelope. The outputs have a fixed sum, so the slopes may add up to zero."""
-    edges = vertices - vertices[0]
+    slopes, is_used = np.zeros(vertices.shape[1]), vertices.any(axis=0)
+    edges = (vertices - vertices[0])[:, is_used]
     edges[0] = 1.0
-    try:
-        slopes = np.linalg.solve(edges, values - values[0])
-    except np.linalg.LinAlgError:
-        return np.zeros(len(values))
-    return slopes if np.isfinite(slopes).all() else np.zeros(len(values))
+    with suppress(np.linalg.LinAlgError):  # Any slopes give a valid bound.
+        slopes[is_used] = np.linalg.solve(edges, values - values[0])
+    return slopes if np.isfinite(slopes).all() else np.zeros(len(slopes))
 
 
 def _check_simplex(network: Network) -> None:
     """Refuse a cost that is concave on the feasible outputs, but not on all of the first simplex."""
 
     def ranges(argument: Affine) -> tuple[Array, Array]:
-        corners = network.total * dense(argument.A)
-        return corners.min(axis=1) + argument.b, corners.max(axis=1) + argument.b
+        corners = argument(_first_vertices(network))
+        return corners.min(axis=0), corners.max(axis=0)
 
     needs = "it needs a cost that stays defined and concave when any one factory meets the whole demand"
     try:
         network.function.check("concave", ranges)
     except InputError as error:
         raise Unfit(f"{needs}, and {error.field} does not; the method auto has no such need") from None
-    if not np.isfinite(network.function(network.total * np.eye(network.size))).all():
+    if not np.isfinite(network.function(_first_vertices(network))).all():
         raise Unfit(f"{needs}, and this one is not finite there; the method auto has no such need")

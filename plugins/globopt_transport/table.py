@@ -94,7 +94,9 @@ def _sorted(lines: Rows, allowed: Sequence[str], owner: str) -> tuple[list[int],
         if meaning in ("total", "notes") or (is_remark and meaning not in allowed):
             continue
         if meaning is not None and meaning not in allowed:
-            raise InputError(f"{label.text!r} stands among the {owner} names; it belongs on the other side", label.place)
+            raise InputError(
+                f"{label.text!r} stands among the {owner} names; it belongs on the other side", label.place
+            )
         if not label.text:
             raise InputError(f"this {owner} has no name; is there a cell too many in some line?", label.place)
         found, key = (ordinary, label.text) if meaning is None else (special, meaning)

@@ -7,7 +7,21 @@ import numpy as np
 from support import evaluate
 
 TOLERANCE = 2e-6
-KINDS = ("charges", "roots", "shared", "log", "quadratic", "exp", "abs", "cube", "min", "norm", "group", "idle", "linear")
+KINDS = (
+    "charges",
+    "roots",
+    "shared",
+    "log",
+    "quadratic",
+    "exp",
+    "abs",
+    "cube",
+    "min",
+    "norm",
+    "group",
+    "idle",
+    "linear",
+)
 
 
 def piece(kind, rng, capacity, total):
