@@ -23,7 +23,7 @@ def local_search(setup: Setup, margin: float = 0.0) -> LocalSearch:
     return LocalSearch(problem, [problem.objective], margin=margin)
 
 
-def envelope(setup: Setup, probes: int = 4) -> LiftedRelaxation:
+def envelope(setup: Setup, probes: int = 10) -> LiftedRelaxation:
     """Return the bound by tangents below convex pieces, and by secants and envelopes below the others."""
     lifting = lifting_of(setup.problem)
     lifting.require(one for one in setup.problem.constraints if not one.function.is_affine)

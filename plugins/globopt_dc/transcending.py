@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from globopt import InputError
+from globopt import Infeasible, InputError
 from globopt.bounds.convex import Cell, LiftedRelaxation, LocalSearch, Outcome
-from globopt.hooks import Bounds, Setup
+from globopt.hooks import Bounds, Setup, Space
 from globopt.model import Array, Function
 from globopt.partitions import Rectangle
 from globopt_dc.envelope import cost_of, lifting_of, local_search
@@ -29,10 +29,11 @@ class Transcending(LiftedRelaxation):
     into the constraints; they combine by max, where the paper prints min. If the outer approximation bounds s by
     beta > 0, no robust point of the region reaches gamma. Otherwise, with mu the multiplier of the last row, every
     robust point costs at least gamma + beta / mu. The solutions of (Q) lie deep inside the feasible set, so the
-    incumbents are never isolated points. Linear constraints and equalities have no margin, and are kept as they are.
+    incumbents are never isolated points. Linear constraints, equalities and constraints on fixed charges
+    have no margin, and are kept as they are.
     """
 
-    def __init__(self, setup: Setup, epsilon: float = 1e-5, probes: int = 4) -> None:
+    def __init__(self, setup: Setup, epsilon: float = 1e-5, probes: int = 10) -> None:
         if not 0 < epsilon < math.inf:
             raise InputError(f"epsilon is {epsilon}; it must be positive", "relaxation")
         self.epsilon = epsilon
@@ -41,7 +42,7 @@ class Transcending(LiftedRelaxation):
         self._excess = excess = lifting.add(lambda points, _: np.zeros(len(points)), {}, high=0.0)
         self._sides: list[tuple[Function, float]] = []
         for constraint in (one for one in problem.constraints if not one.function.is_affine):
-            if constraint.lower == constraint.upper:
+            if not LocalSearch.has_margin(constraint):
                 lifting.require([constraint])
                 continue
             for function, limit in ((constraint.function, constraint.upper), (-constraint.function, -constraint.lower)):
@@ -51,8 +52,12 @@ class Transcending(LiftedRelaxation):
         level = lifting.add(lambda points, _: cost(points), {})
         lifting.at_most(cost, 0.0, {level: -1.0, excess: -1.0})
         self.search = local_search(setup, _MARGIN * epsilon)
-        super().__init__(setup, lifting, level, local_search(setup, 2 * epsilon), probes)
-        self.space = replace(self.space, coordinates=self._robust_coordinates)
+        try:
+            super().__init__(setup, lifting, level, local_search(setup, 2 * epsilon), probes)
+            self.space, self._is_empty = replace(self.space, coordinates=self._robust_coordinates), False
+        except Infeasible:  # It speaks of robust points only, so it must come with the report that says so.
+            self.space = Space(np.zeros(1), np.zeros(1), lambda points: np.full((len(points), 1), np.nan))
+            self._is_empty = True
 
     def _robust_coordinates(self, points: Array) -> Array:
         found = self._coordinates(points)
@@ -62,6 +67,8 @@ class Transcending(LiftedRelaxation):
         return found
 
     def bound_one(self, region: Rectangle, cutoff: float, warm: Any) -> Bounds:
+        if self._is_empty:
+            return Bounds(math.inf)
         found = super().bound_one(region, cutoff, warm)
         if found.candidates is None:
             return found
@@ -89,11 +96,11 @@ class Transcending(LiftedRelaxation):
     def report(self) -> dict[str, Any]:
         if self._sides:
             sense = (
-                f"the status and the bound speak only of points that meet every nonlinear inequality with "
+                "the status and the bound speak only of points that meet the nonlinear inequalities with "
                 f"{self.epsilon:g} to spare; a barely feasible point may be better"
             )
         else:
-            sense = "there is no nonlinear inequality, so the status and the bound speak of every feasible point"
+            sense = "no constraint needs a margin, so the status and the bound speak of every feasible point"
         return {"optimality": sense, "epsilon": self.epsilon}
 
 

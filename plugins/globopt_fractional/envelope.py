@@ -11,7 +11,7 @@ from globopt.model import Array, Function
 from globopt_fractional.model import RatioModel
 
 
-def envelope(setup: Setup, probes: int = 4) -> LiftedRelaxation:
+def envelope(setup: Setup, probes: int = 10) -> LiftedRelaxation:
     """Return the bound that holds each ratio r = n / d from below by n <= r d, under McCormick's envelope of r d.
 
     With r at most the incumbent's value g, and d at least d0, one of its planes reads n - g d <= d0 (r - g). For one

@@ -33,7 +33,7 @@ class MonotoneModel:
             for term in function.terms:
                 _check_term(term, self.polytope)
             for box in function.callables:
-                _check_callable(box, problem.size)
+                _check_callable(box)
                 self.opaque[slice(None) if box.depends_on is None else list(box.depends_on)] = True
 
     def bounds(self, lower: Array, upper: Array, cutoff: float) -> Array:
@@ -55,11 +55,9 @@ def choose(model: MonotoneModel) -> Method:
     return Method("auto", "", (), "rectangle", "envelope", "largest-error", (), ("local-search",))
 
 
-def _check_callable(box: PythonFunction, size: int) -> None:
+def _check_callable(box: PythonFunction) -> None:
     if box.curvature not in ("increasing", "decreasing"):
         raise InputError(f"is declared {box.curvature}, but must be increasing or decreasing; {_ADVICE}", box.field)
-    if box.depends_on is not None and not all(0 <= index < size for index in box.depends_on):
-        raise InputError(f"depends_on must list variables from 0 to {size - 1}", box.field)
 
 
 def _check_term(term: Term, polytope: Polytope) -> None:

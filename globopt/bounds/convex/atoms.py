@@ -18,6 +18,7 @@ KIND, VALUE, FIRST, SECOND, PARAMETER, SCALE, OFFSET, SLACK, KNEE = range(FIELDS
 ROUNDING = 1e-15
 """The relative error of a few operations, library functions among them."""
 HUGE = 1e100
+_TINY = 1e-290
 _INVERSE_ROUNDING = 1e-12
 _SWEEPS = 6
 _PROGRESS = 0.02
@@ -90,7 +91,10 @@ def _through_curve(atom: Array, lower: Array, upper: Array) -> bool:
     low, high = argument(atom, lower, upper)
     one, other = curve(atom, low), curve(atom, high)
     least = 0.0 if even and low < 0 < high else min(one, other)
-    progress = _confine(lower, upper, value, least, max(one, other), 0.0 if atom[KIND] == STEP else ROUNDING)
+    most = max(one, other)
+    if atom[KIND] != STEP:  # What underflows has lost its relative accuracy.
+        least, most = 0.0 if 0 < least < _TINY else least, _TINY if abs(most) < _TINY else most
+    progress = _confine(lower, upper, value, least, most, 0.0 if atom[KIND] == STEP else ROUNDING)
     if atom[KIND] == STEP:
         lower[value], upper[value] = 1.0 if lower[value] > 0 else 0.0, 0.0 if upper[value] < 1 else 1.0
         start = atom[PARAMETER] if lower[value] > 0 else -math.inf

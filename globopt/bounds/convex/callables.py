@@ -162,8 +162,6 @@ class Corners(CallableCuts):
 
 def cuts_for(graph: Graph, function: PythonFunction, value: int) -> CallableCuts:
     """Return the cuts that suit a callable's declaration."""
-    if function.depends_on is not None and not all(0 <= index < graph.size for index in function.depends_on):
-        raise InputError(f"depends_on must list variables from 0 to {graph.size - 1}", function.field)
     if function.curvature == "convex":
         return (Chords if function.derivative is None else Tangents)(graph, function, value)
     return (Corners if function.curvature == "concave" else CallableCuts)(graph, function, value)

@@ -182,16 +182,41 @@ def measure(
 
 
 @compiled
-def refine(atoms: Array, faces: Array, z: Array, duals: Array, fresh: Array, wanted: Array, cuts: Array) -> None:
-    """Put the wanted fresh tangents in place of the cuts that are slackest at z."""
+def refine(atoms: Array, faces: Array, duals: Array, fresh: Array, wanted: Array, cuts: Array) -> None:
+    """Put each wanted fresh tangent in place of an old one.
+
+    The tangent with the largest price needs a neighbour on either side, or the next solution slides far along it.
+    So the one to go is the outermost on the side that has more, and one without a price if there is any.
+    """
     for index in range(len(faces)):
-        if wanted[index]:
-            face = faces[index]
-            a, b = z[int(atoms[face[ATOM], FIRST])], z[int(atoms[face[ATOM], SECOND])]
-            chosen, lowest, is_free = face[START], math.inf, False
-            for slot in range(face[START], face[START] + face[COUNT]):
-                level, free = cuts[slot, 2] - cuts[slot, 0] * a - cuts[slot, 1] * b, duals[slot] == 0
-                if (free and not is_free) or (free == is_free and level < lowest):
-                    chosen, lowest, is_free = slot, level, free
-            for field in range(4):
-                cuts[chosen, field] = fresh[index, field]
+        if not wanted[index]:
+            continue
+        first, end = faces[index, START], faces[index, START] + faces[index, COUNT]
+        is_angle = atoms[faces[index, ATOM], KIND] == HYPOT
+        centre, price = fresh[index, ANCHOR], 0.0
+        for slot in range(first, end):
+            if abs(duals[slot]) > price:
+                centre, price = cuts[slot, ANCHOR], abs(duals[slot])
+        balance = 1.5 * _sign(_apart(fresh[index, ANCHOR], centre, is_angle))
+        for slot in range(first, end):
+            balance += _sign(_apart(cuts[slot, ANCHOR], centre, is_angle))
+        chosen, farthest, is_free = first, -math.inf, False
+        for slot in range(first, end):
+            distance, free = _sign(balance) * _apart(cuts[slot, ANCHOR], centre, is_angle), duals[slot] == 0
+            distance = (
+                math.inf if cuts[slot, 2] == -math.inf else distance if balance else abs(cuts[slot, ANCHOR] - centre)
+            )
+            if (free and not is_free) or (free == is_free and distance > farthest):
+                chosen, farthest, is_free = slot, distance, free
+        for field in range(4):
+            cuts[chosen, field] = fresh[index, field]
+
+
+@compiled
+def _apart(anchor: float, centre: float, is_angle: bool) -> float:
+    return (anchor - centre + math.pi) % (2 * math.pi) - math.pi if is_angle else anchor - centre
+
+
+@compiled
+def _sign(value: float) -> float:
+    return 1.0 if value > 0 else -1.0 if value < 0 else 0.0

@@ -37,6 +37,9 @@ def enclosure(
             polytope = polytope.with_rows(function.linear[None], low, high)
     curved = [constraint for constraint in constraints if not constraint.function.is_affine]
     everything = [*functions, *(constraint.function for constraint in curved)]
+    for box in (box for function in everything for box in function.callables):
+        if not all(0 <= index < polytope.size for index in box.depends_on or ()):
+            raise InputError(f"depends_on must list variables from 0 to {polytope.size - 1}", box.field)
     polytope, used = enclose(polytope), 0
     while used < len(curved):
         variables = np.unique(np.concatenate([function.nonlinear_variables() for function in everything]))
@@ -47,7 +50,10 @@ def enclosure(
         usable = [constraint for constraint in curved if _is_defined(constraint.function, polytope)]
         if len(usable) <= used:
             break
-        polytope, used = _narrowed(polytope, usable, variables), len(usable)
+        for box in (box for function in everything for box in function.callables):
+        if not all(0 <= index < polytope.size for index in box.depends_on or ()):
+            raise InputError(f"depends_on must list variables from 0 to {polytope.size - 1}", box.field)
+    polytope, used = _narrowed(polytope, usable, variables), len(usable)
     return polytope
 
 
@@ -67,9 +73,9 @@ def _narrowed(polytope: Polytope, constraints: Sequence[Constraint], variables: 
     outer = OuterApproximation(lifting)
     root = outer.root
     outer.enclose(root, variables)
-    if len(variables) and (point := outer.minimise(root, int(variables[0]), tolerance=1e-3).point) is not None:
-        if not outer.probe(root, variables, point):
-            raise Infeasible("no point meets the relaxed constraints")
+    point = outer.minimise(root, int(variables[0]), tolerance=1e-3).point if len(variables) else None
+    if point is not None and not outer.probe(root, variables, point):
+        raise Infeasible("no point meets the relaxed constraints")
     moves = lifting.unit * root.box[:, : lifting.size]
     errors = ROUNDING * (np.abs(moves) + np.abs(lifting.centre))
     lower, upper = lifting.centre + moves[0] - errors[0], lifting.centre + moves[1] + errors[1]

@@ -102,7 +102,7 @@ class Faces:
 
     def refine(self, z: Array, duals: Array, wanted: Array, flat: Array) -> None:
         """Put the wanted tangents of the last `measure` in place of slack cuts."""
-        cuts.refine(self.atoms, self._table, z, duals, self._fresh, wanted, self._of_atoms(flat))
+        cuts.refine(self.atoms, self._table, duals, self._fresh, wanted, self._of_atoms(flat))
         for index, one in enumerate(self.callables):
             if wanted[len(self._table) + index]:
                 held = self._of_callable(flat, index)

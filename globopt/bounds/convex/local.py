@@ -10,11 +10,12 @@ import numpy as np
 from globopt.errors import Unbounded
 from globopt.hooks import Heuristic
 from globopt.lp import LinearProgram
-from globopt.model import CHARGE_THRESHOLD, Array, Function, Polytope, Problem, dense
+from globopt.model import CHARGE_THRESHOLD, Array, Constraint, Function, Polytope, Problem, dense
 from globopt.runtime import current
 
 _MOST_FOR_DESCENT = 150
 _MOST_FOR_PROJECTION = 1000
+_FIRST_DESCENT = 4
 _STEPS = 12
 _STEEPEST = 1e8
 
@@ -43,7 +44,7 @@ class LocalSearch(Heuristic):
         self._smooth = [self.without_charges(constraint.function) for constraint in problem.constraints]
         self._sides = np.array([[one.lower, one.upper] for one in problem.constraints]).reshape(-1, 2).T
         self._is_curved = np.array([not one.function.is_affine for one in problem.constraints], dtype=bool)
-        self._margins = margin * (self._is_curved & (self._sides[0] < self._sides[1]))
+        self._margins = margin * np.array([self.has_margin(one) for one in problem.constraints], dtype=bool)
         everything = [*functions, *(constraint.function for constraint in problem.constraints)]
         self._charges = [term for function in everything for term in function.terms if term.kind == "fixed-charge"]
         self._lower, self._upper = problem.polytope.lower, problem.polytope.upper
@@ -56,6 +57,12 @@ class LocalSearch(Heuristic):
         """Return a function less its fixed charges: what is left has the same gradient, where there is one."""
         return replace(function, terms=tuple(term for term in function.terms if term.kind != "fixed-charge"))
 
+    @staticmethod
+    def has_margin(constraint: Constraint) -> bool:
+        """Say whether a constraint is a nonlinear inequality. One that counts fixed charges moves in whole steps."""
+        is_stepped = any(term.kind == "fixed-charge" for term in constraint.function.terms)
+        return constraint.lower < constraint.upper and not constraint.function.is_affine and not is_stepped
+
     def accepts(self, points: Array) -> Array:
         """Say which rows of points are feasible, with half the margin to spare."""
         with np.errstate(all="ignore"):
@@ -67,35 +74,42 @@ class LocalSearch(Heuristic):
         return met
 
     def seed(self) -> Array | None:
-        """Search from the middle of the box, if feasible points may be hard to come by or ranges are missing."""
-        widths = self._upper - self._lower
-        if not self._is_curved.any() and np.isfinite(widths).all():
-            return None
-        nearest = np.clip(0.0, self._lower, self._upper)
+        """Start with a search only if there is a margin: transcending needs an incumbent to begin with."""
+        return self.from_middle() if self.margin else None
+
+    def from_middle(self) -> Array | None:
+        """Return rows of feasible points found from the middle of the box."""
+        widths, nearest = self._upper - self._lower, np.clip(0.0, self._lower, self._upper)
         lower = np.where(widths < 1e6, self._lower, np.maximum(self._lower, nearest - 1))
         upper = np.where(widths < 1e6, self._upper, np.minimum(self._upper, nearest + 2))
-        return self._search((lower + upper) / 2, always=True)
+        return self._search((lower + upper) / 2, is_due=True)
 
     def improve(self, start: Array) -> Array | None:
+        """A descent costs as much as many regions, so the first calls only project, and few later ones must descend."""
         self._calls += 1
-        is_due = self._calls & (self._calls - 1) == 0
-        return self._search(start, is_due) if is_due or self._is_curved.any() else None
+        is_due = self._calls >= _FIRST_DESCENT and self._calls & (self._calls - 1) == 0
+        return self._search(start, is_due) if is_due or self._is_curved.any() or self.margin else None
 
     @np.errstate(all="ignore")
-    def _search(self, start: Array, always: bool) -> Array | None:
-        """Project, and descend if that is asked for or the projection beats all that this search has seen."""
+    def _search(self, start: Array, is_due: bool) -> Array | None:
+        """Project. Descend too if that is due, or the projection beats all that this search has seen."""
         if self.problem.size > _MOST_FOR_PROJECTION:
             return None
         start = start.clip(self._lower, self._upper)
         rows = self._rows(start)
         found = [point] if (point := self._project(start, rows)) is not None else []
-        is_promising = point is not None and self._cost(point) < self._best - 1e-7 * (1 + abs(self._cost(point)))
-        if (always or is_promising) and self.problem.size <= _MOST_FOR_DESCENT:
+        if point is None:
+            is_due |= self._calls == 1
+        elif self._calls >= _FIRST_DESCENT or self.margin:
+            is_due |= (cost := self._cost(point)) + 1e-7 * (1 + abs(cost)) < self._best
+        if is_due and self.problem.size <= _MOST_FOR_DESCENT:
             lowest = self._project(self._descend(start if point is None else point, rows), rows)
             found += [] if lowest is None else [lowest]
-        found = [point for point in found if math.isfinite(self._cost(point))]
-        self._best = min([self._best, *map(self._cost, found)])
-        return np.array(found) if found else None
+        costs = np.array([self._cost(point) for point in found])
+        if not (is_finite := np.isfinite(costs)).any():
+            return None
+        self._best = min(self._best, costs[is_finite].min())
+        return np.array(found)[is_finite]
 
     def _cost(self, x: Array) -> float:
         return float(self.problem.sign * self.problem.value(x[None])[0])
@@ -195,7 +209,7 @@ class LocalSearch(Heuristic):
     def prove_unbounded(self) -> None:
         """Raise `Unbounded` if, from a feasible point, the cost falls for ever along variables that enter linearly."""
         problem = self.problem
-        if not self._is_sum or (points := self.seed()) is None:
+        if not self._is_sum or self.from_middle() is None:
             return
         rows = problem.polytope
         lower, upper = np.where(np.isinf(self._lower), -np.inf, 0.0), np.where(np.isinf(self._upper), np.inf, 0.0)
@@ -205,7 +219,7 @@ class LocalSearch(Heuristic):
             lower[function.nonlinear_variables()] = upper[function.nonlinear_variables()] = 0.0
         sides = (np.where(np.isinf(side), side, 0.0) for side in (rows.row_lower, rows.row_upper))
         cost = problem.sign * sum((function.linear for function in self._functions), np.zeros(problem.size))
-        if len(points) and LinearProgram(Polytope(rows.A, *sides, lower, upper), cost).solve().status == "unbounded":
+        if LinearProgram(Polytope(rows.A, *sides, lower, upper), cost).solve().status == "unbounded":
             raise Unbounded("the objective improves for ever along variables that enter linearly")
 
 

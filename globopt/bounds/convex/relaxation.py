@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class LiftedRelaxation(Relaxation):
         lifting: Graph,
         level: int,
         search: LocalSearch | None = None,
-        probes: int = 4,
+        probes: int = 10,
         spared: Collection[int] = (),
     ) -> None:
         """`search` finds a point whose cost limits the ranges, where the constraints alone do not."""
@@ -63,7 +64,7 @@ class LiftedRelaxation(Relaxation):
         """Give the coordinates finite ranges, and the level a floor."""
         outer, root, columns = self.outer, self.outer.root, self.coordinates.columns
         outer.enclose(root, columns)
-        if np.isinf(root.box[:, columns]).any() and search is not None and (points := search.seed()) is not None:
+        if np.isinf(root.box[:, columns]).any() and search is not None and (points := search.from_middle()) is not None:
             cost = float((self.problem.sign * self.problem.value(points)).min())
             self._ceiling = cost + 1e-3 * (1 + abs(cost))
             root.box[1, self.level] = min(root.box[1, self.level], self.to_level(self._ceiling))
@@ -138,13 +139,34 @@ class LiftedRelaxation(Relaxation):
 
     def solve(self, cell: Cell, cutoff: float) -> Outcome:
         """Bound the cost over a cell, once."""
-        level = self.to_level(cutoff) if cutoff < math.inf else cutoff
-        scale = cutoff if cutoff < math.inf else 0.0
-        tolerance = level - self.to_level(cutoff - self.tolerance(scale)) if cutoff < math.inf else self.tolerance(0.0)
-        found = self.outer.minimise(cell, self.level, level, min(tolerance, 1e100), is_solution=self._is_solution)
-        return Outcome(
-            self.to_cost(found.bound) if abs(found.bound) < math.inf else found.bound, found.point, found.blame
-        )
+        level, tolerance = cutoff, self.tolerance(0.0)
+        if cutoff < math.inf:
+            level = self.to_level(cutoff)
+            tolerance = min(level - self.to_level(cutoff - self.tolerance(cutoff)), 1e100)
+        found = self.outer.minimise(cell, self.level, level, tolerance, is_solution=self._is_solution)
+        if found.point is not None and found.blame is not None and found.bound < level - tolerance:
+            value = found.point[self.level]
+            if value - found.bound > max(tolerance / 2, 1e-8 * abs(value), found.blame.sum()):
+                found = self._closer(cell.copy(), found, min(level, value + 0.1 * (1 + abs(value))), tolerance)
+        return replace(found, bound=self.to_cost(found.bound)) if abs(found.bound) < math.inf else found
+
+    def _closer(self, cell: Cell, found: Outcome, ceiling: float, tolerance: float) -> Outcome:
+        """Mend a safe bound that has paid dearly for rounding over huge ranges.
+
+        The points below any ceiling lie in a much smaller box, and the others cost at least the ceiling.
+        """
+        cell.box[1, self.level] = min(cell.box[1, self.level], ceiling)
+        for _ in range(_PASSES):
+            if found.point is None or found.point[self.level] - found.bound <= tolerance / 2:
+                break
+            wide = np.flatnonzero(cell.box[1] - cell.box[0] > 100)
+            if not self.outer.probe(cell, wide, np.full(len(found.point), np.nan)):
+                return replace(found, bound=ceiling)
+            again = self.outer.minimise(cell, self.level, ceiling, tolerance, is_solution=self._is_solution)
+            if again.point is None:
+                return replace(found, bound=max(found.bound, min(again.bound, ceiling)))
+            found = replace(again, bound=max(found.bound, min(again.bound, ceiling)))
+        return found
 
     def _is_solution(self, lifted: Array, bound: float) -> bool:
         point, problem = self.lifting.point(lifted)[None], self.problem

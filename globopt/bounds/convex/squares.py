@@ -11,6 +11,7 @@ from globopt.runtime import current
 Wide = np.longdouble
 WIDE_ROUNDING = float(np.finfo(Wide).eps)
 _RANK = 1e-11
+_MOST_WIDE = 200
 
 
 class Squares(NamedTuple):
@@ -38,7 +39,7 @@ def as_squares(block: Matrix, reach: Array) -> Squares | None:
     """Return one block as squares for |u| <= reach, or None where products of pairs bound it better.
 
     A semidefinite block gives its sparse LDL factor. An indefinite one gives its eigenvectors if few of them are
-    concave, for only those are branched on. What rounding leaves of the block is computed in extended precision and
+    concave, for only those are branched on. What rounding leaves of the block is computed and
     paid for. On unbounded variables a singular block is taken at its numerical rank.
     """
     Q, diagonal = dense(block), np.abs(block.diagonal())
@@ -56,9 +57,9 @@ def as_squares(block: Matrix, reach: Array) -> Squares | None:
         weights, forms = values, vectors.T * unit
     else:
         weights, forms = _factor(Q, diagonal)
-    wide = forms.astype(Wide)
+    wide = forms.astype(Wide if size <= _MOST_WIDE else float)
     left = np.abs(Q - (wide.T * weights) @ wide).astype(float)
-    left += (size + 2) * WIDE_ROUNDING * (np.abs(forms).T * np.abs(weights)) @ np.abs(forms)
+    left += (size + 2) * float(np.finfo(wide.dtype).eps) * (np.abs(forms).T * np.abs(weights)) @ np.abs(forms)
     if size in (falling, rising):  # Definite: the rest is a tiny share of the squares, however large u is.
         inverse = np.abs(np.linalg.inv(forms * np.sqrt(np.abs(weights))[:, None]))
         if (share := 2 * np.linalg.norm(inverse.T @ left @ inverse) + 1e-15) < 1e-9:
@@ -77,6 +78,7 @@ def _factor(Q: Array, diagonal: Array) -> tuple[Array, Array]:
             break
         weights.append(rest[pivot, pivot])
         forms.append(rest[pivot] / rest[pivot, pivot])
-        rest -= np.outer(rest[pivot], forms[-1])
+        used = rest[pivot].nonzero()[0]
+        rest[used[:, None], used] -= np.outer(rest[pivot, used], forms[-1][used])
         rest[pivot] = rest[:, pivot] = 0.0
     return np.array(weights), np.array(forms)

@@ -6,6 +6,11 @@ from support import evaluate
 from support.classes import dc
 
 CONVEX, CONCAVE = ("exp", "abs", "square", "norm", "max"), ("sqrt", "log", "min")
+KEYS = ("numerators", "denominators")
+
+
+def _grid(lower, upper, count):
+    return np.stack(np.meshgrid(*np.linspace(lower, upper, count).T), -1).reshape(-1, len(lower))
 
 
 def _positive(rng, lower, upper, kinds):
@@ -13,7 +18,7 @@ def _positive(rng, lower, upper, kinds):
     spec = dc.function(rng, lower, upper, rng.integers(3), kinds)
     for term in spec["terms"]:
         term["weights"] = np.abs(term["weights"]).tolist()
-    grid = np.stack(np.meshgrid(*np.linspace(lower, upper, 4 if kinds is CONVEX else 2).T), -1).reshape(-1, len(lower))
+    grid = _grid(lower, upper, 4 if kinds is CONVEX else 2)
     return spec | {
         "constant": round(rng.uniform(1, 2) + 2 * (kinds is CONVEX) - min(evaluate.function(spec, x) for x in grid), 2)
     }
@@ -58,7 +63,12 @@ def oracle(document):
     lifted = {key: document[key] for key in ("sense", "b_ub", "b_eq") if key in document}
     lifted |= {key: np.pad(document[key], ((0, 0), (0, extra))) for key in ("A_ub", "A_eq") if key in document}
     lifted["objective"] = {"linear": ratios.sum(0)} if combine == "sum" else {"terms": [{"kind": combine, "A": ratios}]}
-    bounds = [*document["bounds"], *[[-1e4, 1e4]] * count, *[[1e-2, 1e4]] * count]
+    grid = _grid(*evaluate.limits(document), 4)
+    tops, bottoms = (np.array([[evaluate.function(f, x) for f in document[key]] for x in grid]) for key in KEYS)
+    seen = np.hstack([tops / bottoms, bottoms])
+    room = np.ptp(seen, axis=0) + 2  # Ample for these mild functions, and SCIP is slow without finite ranges.
+    floors = np.maximum(seen.min(axis=0) - room, np.repeat([-np.inf, 0.05], count))
+    bounds = [*document["bounds"], *np.column_stack([floors, seen.max(axis=0) + room]).tolist()]
     return dc.oracle(lifted | {"constraints": rows, "bounds": bounds})
 
 

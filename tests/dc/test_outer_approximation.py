@@ -1,0 +1,103 @@
+"""The shared piece `globopt.bounds.convex`, against plain evaluation."""
+
+import numpy as np
+import pytest
+
+from globopt import PythonFunction
+from globopt.bounds.convex import Lifting, OuterApproximation, enclosure, floor, least
+from globopt.bounds.convex.squares import as_squares
+from globopt.model import Constraint, Function, Polytope
+from support.classes import dc
+
+
+def lifted(function, lower, upper):
+    lifting = Lifting(Polytope.parse(len(lower), bounds=np.column_stack([lower, upper])))
+    level = lifting.column(function)
+    return lifting, level, OuterApproximation(lifting)
+
+
+def grid(lower, upper, count):
+    return np.stack(np.meshgrid(*np.linspace(lower, upper, count).T), -1).reshape(-1, len(lower))
+
+
+def assert_cuts_hold(function, lower, upper):
+    """Propagation and every cut keep each point of a grid, to rounding, and the bound is below them all."""
+    lifting, level, outer = lifted(function, lower, upper)
+    cell, faces, points = outer.root.copy(), outer.faces, grid(lower, upper, 13)
+    bound, z = outer.minimise(cell, level).bound, lifting.lift(points)
+    noise = 1e-13 * (1 + np.abs(z))
+    assert (z >= cell.box[0] - noise).all()
+    assert (z <= cell.box[1] + noise).all()
+    activity = z[:, faces.own] * faces.signs
+    np.add.at(activity.T, faces.rows, (z[:, faces.columns] * cell.cuts[faces.places]).T)
+    assert (activity >= cell.cuts[faces.sides] - 1e-13 * (1 + np.abs(activity))).all()
+    assert -np.inf < bound <= function(points).min() + 1e-13 * (1 + abs(bound))
+    assert floor(function, lower[None], upper[None])[0] <= function(points).min()
+
+
+@pytest.mark.parametrize("kind", dc.KINDS)
+def test_cuts_hold_on_both_sides_of_every_kind(kind):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        lower, upper = dc.box(rng, 2)
+        function = Function.parse(dc.function(rng, lower, upper, 1, [kind]), 2, "objective")
+        assert_cuts_hold(function, lower, upper)
+        assert_cuts_hold(-function, lower, upper)
+
+
+@pytest.mark.parametrize("derivative", [None, lambda x: 2 * x + np.exp(x[0] - x[1]) * np.array([1, -1])])
+def test_cuts_hold_on_both_sides_of_a_callable(derivative):
+    function = Function.parse(PythonFunction(lambda x: x @ x + np.exp(x[0] - x[1]), "convex", derivative), 2, "f")
+    for signed in (function, -function):
+        assert_cuts_hold(signed, np.array([-1.0, -2.0]), np.array([2.0, 1.0]))
+
+
+@pytest.mark.parametrize("weight", [1, -1])
+@pytest.mark.parametrize(
+    ("term", "low", "high"),
+    [
+        ({"kind": "sqrt"}, 0, 4),
+        ({"kind": "log"}, 0.1, 3),
+        ({"kind": "exp"}, -2, 2),
+        ({"kind": "abs"}, -1, 2),
+        ({"kind": "power", "exponent": 3}, -1, 2),
+        ({"kind": "power", "exponent": 5}, -1.5, 1),
+        ({"kind": "power", "exponent": -2}, -3, -0.5),
+    ],
+)
+def test_one_term_is_bounded_by_its_exact_envelope(term, low, high, weight):
+    """A function plus a line has the same minimum as its envelope plus that line: neither too high nor too low."""
+    lower, upper = np.array([low], dtype=float), np.array([high], dtype=float)
+    for slope in (-2.0, -0.4, 0.4, 2.0):
+        function = Function.parse({"linear": [slope], "terms": [term | {"weights": weight}]}, 1, "objective")
+        _, level, outer = lifted(function, lower, upper)
+        bound = outer.minimise(outer.root, level, tolerance=1e-9, is_solution=lambda *_: False).bound
+        smallest = function(grid(lower, upper, 30_001)).min()
+        assert smallest - 1e-3 <= bound <= smallest + 1e-13
+
+
+@pytest.mark.parametrize("signs", [[1] * 6, [-1] * 6, [1, 1, 1, 0, 0, 0], [1, 1, 1, 1, 1, -1]])
+def test_squares_lie_just_below_the_quadratic(signs):
+    rng = np.random.default_rng(0)
+    factor, points = rng.normal(size=(6, 6)), rng.uniform(-1, 1, (50, 6))
+    Q = (factor * signs) @ factor.T
+    squares = as_squares((Q + Q.T) / 2, np.ones(6))
+    shortfall = (points @ Q * points).sum(1) - (points @ squares.forms.T) ** 2 @ squares.weights + squares.allowance
+    assert (shortfall > -1e-14).all()
+    assert (shortfall < 1e-8).all()
+
+
+def test_ranges_follow_from_a_nonlinear_constraint():
+    disc = Constraint.parse_all([{"function": {"terms": [{"kind": "norm", "b": [-1e4, 2]}]}, "ub": 3}], 2)
+    box = enclosure(Polytope.parse(2, bounds=(None, None)), disc)
+    assert (box.lower <= [1e4 - 3, -5]).all()
+    assert (box.upper >= [1e4 + 3, 1]).all()
+    assert box.upper - box.lower == pytest.approx([6, 6], abs=1e-3)
+
+
+def test_least_proves_a_sign_that_the_root_cannot():
+    dome = Function.parse({"constant": 1.1, "quadratic": -2 * np.eye(2)}, 2, "f")
+    disc = Constraint.parse_all([{"function": {"terms": [{"kind": "norm"}]}, "ub": 1}], 2)
+    square = Polytope.parse(2, bounds=(-1, 1))
+    assert least(square, disc, dome, nodes=0) < 0 < least(square, disc, dome) <= 0.1
+    assert least(square, (), dome) <= -0.9
