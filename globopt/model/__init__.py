@@ -1,6 +1,6 @@
 """What is asked: polytopes, functions and problems, and the pieces from which a class reads its data."""
 
-from globopt.model.affine import Affine
+from globopt.model.affine import Affine, check_keys
 from globopt.model.arrays import Array, Matrix, dense, matrix, number, vector, width
 from globopt.model.function import Constraint, Function
 from globopt.model.general import Atom, Expression, Model, Row
@@ -32,6 +32,7 @@ __all__ = [
     "Row",
     "Strict",
     "Term",
+    "check_keys",
     "dense",
     "matrix",
     "number",

@@ -69,7 +69,10 @@ class Problem(ABC):
 
     @abstractmethod
     def keys(self) -> dict[str, Any]:
-        """Return the class's own keys of the file format. Arrays, affine maps and functions may stay as they are."""
+        """Return the class's own keys of the file format. Arrays, affine maps and functions may stay as they are.
+
+        The polytope's keys are added, unless `bounds` is among these.
+        """
 
     def prepare(self) -> Any:
         """Check the class's assumptions, and return what its parts share: they find it as `setup.model`.
@@ -108,7 +111,7 @@ class Problem(ABC):
         header = {"problem": self.kind, "version": FORMAT_VERSION, "name": self.name, "source": self.source}
         keys = header | {"sense": self.sense, "variables": self.variables} | self.keys()
         if issubclass(self.Schema, ProblemFile):
-            keys |= self.polytope.to_dict()
+            keys |= {} if "bounds" in keys else self.polytope.to_dict()
         return dict(plain({key: value for key, value in keys.items() if value is not None}))
 
     def __repr__(self) -> str:

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+import globopt
+from globopt_bilevel import Bilevel, EfficientSet
+from support.command import EXAMPLES
+
+
+def test_the_follower_does_not_do_what_the_leader_would():
+    """Without the follower the cost would be 450: half gas, half sun. The utility burns coal first."""
+    result = globopt.solve(globopt.read(EXAMPLES / "bilevel_subsidy.json"))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(580))
+    assert result.x == pytest.approx([80, 80, 0, 20])
+    assert result.details["follower_objective"] == pytest.approx(60)
+
+
+def test_ties_go_the_leaders_way():
+    follower = {"variables": [0, 1], "linear": [-1, -1], "A_ub": [[1, 1]], "b_ub": [1]}
+    assert globopt.solve(Bilevel({"linear": [3, 2]}, follower)).x == pytest.approx([0, 1])
+
+
+def test_the_follower_ignores_the_leaders_rows():
+    problem = Bilevel({"linear": [1]}, {"variables": [0], "linear": [-1]}, A_ub=[[1]], b_ub=[0], bounds=(-1, 1))
+    assert globopt.solve(problem).status == "infeasible"
+
+
+def test_huge_multipliers_need_no_big_m():
+    follower = {"variables": [1], "linear": [0, 1], "A_ub": [[1e-7, -1e-7]], "b_ub": [0]}
+    result = globopt.solve(Bilevel({"linear": [0.5, -1]}, follower, bounds=[(0, 2), (0, 100)]))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-1))
+
+
+def test_an_unbounded_relaxation_is_not_an_unbounded_problem():
+    follower = {"variables": [1], "linear": [0, 1], "A_ub": [[1, -1]], "b_ub": [0]}
+    assert globopt.solve(Bilevel({"linear": [0, -1]}, follower, bounds=[(0, 2), (0, None)])).objective == -2
+    assert globopt.solve(Bilevel({"linear": [0, -1]}, follower)).status == "unbounded"
+
+
+def test_a_follower_without_an_optimum_leaves_nothing_feasible():
+    assert globopt.solve(Bilevel({"linear": [1]}, {"variables": [0], "linear": [-1]})).status == "infeasible"
+
+
+@pytest.mark.parametrize(("efficiency", "optimum"), [("efficient", 0), ("weak", 2)])
+def test_weak_efficiency_admits_more(efficiency, optimum):
+    problem = EfficientSet({"linear": [1, 2]}, np.eye(2), efficiency=efficiency, sense="max", bounds=(0, 1))
+    assert globopt.solve(problem).objective == pytest.approx(optimum)
+
+
+def test_the_best_efficient_point_is_not_the_lp_optimum():
+    result = globopt.solve(globopt.read(EXAMPLES / "efficient_set_plan.json"))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(50))
+    assert result.details["criteria"] == pytest.approx([75, 100])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"objective": {"quadratic": np.eye(2)}}, "objective: must be linear .* quadratic problem"),
+        ({"follower": {"variables": [2], "linear": [1, 1]}}, "follower.variables: expected distinct indices"),
+        ({"follower": {"variables": [1], "linear": [1]}}, "follower.linear: has 1 entries, expected 2"),
+        ({"follower": {"variables": [1], "linear": [1, 1], "A_ub": [[1, 1]]}}, "follower.b_ub: is missing"),
+    ],
+)
+def test_bad_data_is_named(keys, message):
+    with pytest.raises(globopt.InputError, match=message):
+        Bilevel(**{"objective": {"linear": [1, 1]}, "follower": {"variables": [1], "linear": [1, 1]}} | keys)
