@@ -32,6 +32,9 @@ def monomial(expression: Expression, positive: bool = False) -> Monomial:
     """Take an expression apart. With `positive`, the caller will prove each base positive, so roots are opened too."""
     if not expression.pieces:
         return Monomial(expression.constant, [])
+    if expression.pieces == len(expression.linear) == 1 and not expression.constant and not positive:
+        ((j, weight),) = expression.linear.items()
+        return Monomial(weight, [(Expression(linear={j: 1.0}), 1.0)])
     if expression.pieces > 1 or expression.constant or expression.linear:
         return Monomial(1.0, [(expression, 1.0)])
     if expression.quadratic:

@@ -9,6 +9,7 @@ def globopt_recognisers() -> list[Recogniser]:
         Recogniser("production-transport", "globopt_recognition.transport:production_transport", 10),
         Recogniser("solr", "globopt_recognition.ratios:solr", 20),
         Recogniser("concave", "globopt_recognition.sums:concave", 30),
+        Recogniser("location", "globopt_recognition.location:location", 35),
         Recogniser("multiplicative", "globopt_recognition.products:multiplicative", 40),
         Recogniser("reverse-convex", "globopt_recognition.sums:reverse_convex", 50),
         Recogniser("fractional", "globopt_recognition.ratios:fractional", 60),

@@ -7,7 +7,8 @@ import numpy as np
 
 from support import evaluate
 
-KINDS = ("solr", "concave", "multiplicative", "production-transport", "reverse-convex", "quadratic", "dc", "fractional")
+KINDS = ("solr", "concave", "multiplicative", "production-transport", "reverse-convex", "quadratic", "dc", "monotonic",
+         "fractional", "location")  # fmt: skip
 
 
 class Inexpressible(Exception):
@@ -18,7 +19,7 @@ class Language:
     """Builds a model from scalar variables and Python's operators."""
 
     def __init__(self, document, epigraph=False):
-        if document["problem"] not in KINDS:
+        if document["problem"] not in KINDS or document.get("facilities", 1) > 1:
             raise Inexpressible(document["problem"])
         self.document, maximise = document, document.get("sense") == "max"
         objective = self.transport() if document["problem"] == "production-transport" else self.over_polytope()
@@ -57,7 +58,23 @@ class Language:
             pairs = zip(document["numerators"], document["denominators"], strict=True)
             ratios, combine = [self.function(n) / self.function(d) for n, d in pairs], document.get("combine", "sum")
             return sum(ratios) if combine == "sum" else self.call(combine, *ratios)
+        if document["problem"] == "location":
+            return self.distances()
         return self.function(document["objective"])
+
+    def distances(self):
+        document, (x, y) = self.document, self.x
+        profile = {
+            "distance": lambda t: t,
+            "exponential": lambda t: self.call("exp", -t),
+            "inverse": lambda t: 1 / (1 + t),
+            "ramp": lambda t: self.call("max", 1 - t, 0),
+        }[document.get("profile", "distance")]
+        weights, radii = (
+            np.broadcast_to(document.get(key, 1), len(document["users"])) for key in ("weights", "radius")
+        )
+        users = zip(document["users"], weights.tolist(), radii.tolist(), strict=True)
+        return sum(weight * profile(self.call("norm", x - a, y - b) / radius) for (a, b), weight, radius in users)
 
     def transport(self):
         document, cost = self.document, np.array(self.document["shipping_cost"], dtype=float)
