@@ -47,6 +47,10 @@ class Function:
                 raise InputError(f"has {quadratic.shape[0]} rows, expected {size}", f"{field}.quadratic")
             quadratic = (quadratic + quadratic.T) / 2 if abs(quadratic).sum() else None
         given = [(term, f"{field}.terms[{index}]") for index, term in enumerate(value.get("terms") or ())]
+        for term, at in given:
+            used = term.depends_on if isinstance(term, PythonFunction) else None
+            if used is not None and not set(used) <= set(range(size)):
+                raise InputError(f"depends_on must list variables from 0 to {size - 1}", at)
         return cls(
             number(value["constant"], f"{field}.constant") if value.get("constant") is not None else 0.0,
             np.zeros(size) if linear is None else vector(linear, size, f"{field}.linear"),
