@@ -45,7 +45,7 @@ def grids(text: str) -> Iterator[tuple[str, list[list[Cell]]]]:
 
 
 def _trimmed(word: str) -> str:
-    return word.strip().strip("\u200b\ufeff\x1a")
+    return word.strip().strip("\u200b\ufeff\x1a\0")
 
 
 def number(text: str, decimal: str) -> float | None:

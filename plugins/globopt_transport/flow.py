@@ -155,7 +155,10 @@ def _push(cost: Array, flow: Flow, before: Array, first: int, last: int, most: f
 
 @compiled
 def _shortest_paths(arcs: Array, labels: Array, before: Array, is_due: Array) -> int:
-    """Lower the labels along the arcs (Bellman and Ford). Return a factory on a negative cycle, or -1."""
+    """Lower the labels along the arcs (Bellman and Ford). Return a factory on a negative cycle, or -1.
+
+    Labels are rounded up, so that a cycle of length zero, which ties make common, never looks negative.
+    """
     count, changed = len(labels), -1
     for i in range(count):
         before[i], is_due[i] = -1, labels[i] < np.inf
@@ -165,8 +168,8 @@ def _shortest_paths(arcs: Array, labels: Array, before: Array, is_due: Array) ->
             if is_due[i]:
                 is_due[i], start = False, labels[i]
                 for k in range(count):
-                    reach = start + arcs[i, k]
-                    if reach < labels[k] and reach + _SLACK * (abs(start) + abs(arcs[i, k])) < labels[k]:
+                    reach = start + arcs[i, k] + 1e-15 * (abs(start) + abs(arcs[i, k]))
+                    if reach < labels[k]:
                         labels[k], before[k], is_due[k], changed = reach, i, True, k
         if changed < 0:
             return -1
@@ -177,15 +180,18 @@ def _shortest_paths(arcs: Array, labels: Array, before: Array, is_due: Array) ->
 
 @compiled
 def _origin(arcs: Array, labels: Array, before: Array, k: int) -> int:
-    """Return where the path to factory k starts, or -1 if it is no longer a shortest one."""
+    """Return where the path to factory k starts, or a factory on the cycle that it runs into.
+
+    -1 if the path is no longer a shortest one.
+    """
     for _ in range(len(labels)):
         i = before[k]
         if i < 0:
             return k
         if not labels[i] + arcs[i, k] <= labels[k]:
-            break
+            return -1
         k = i
-    return -1
+    return k
 
 
 @compiled
@@ -198,24 +204,31 @@ def _spare(output: float, limit: float) -> float:
 def _serve(
     cost: Array, flow: Flow, labels: Array, before: Array, changes: Array, floor: Array, ceiling: Array, limit: float
 ) -> bool:
-    """Move flow to the factories whose change in cost is below the limit, the best first. Say if there was one."""
+    """Move flow to the factories whose change in cost is below the limit, the best first. Say if any moved."""
+    has_moved = False
     for turn in range(len(labels)):
         last, least = -1, limit
         for k in range(len(labels)):
             if changes[k] < least:
                 last, least = k, changes[k]
         if last < 0:
-            return turn > 0
+            break
         if turn == 0:  # What gains far less than the best is likely to be undone.
             limit = 0.3 * least if limit == 0 else least + 1e-9 * abs(least)
-        changes[last], most = np.inf, 1.0
-        while most > 0:
+        changes[last] = np.inf
+        while True:
             first = _origin(flow.arcs, labels, before, last)
+            if first < 0:
+                break
+            if before[first] >= 0:  # A cycle so slightly negative that the labels came to rest.
+                _push(cost, flow, before, first, first, np.inf)
+                return True
             most = min(_spare(flow.outputs[first], floor[first]), _spare(ceiling[last], flow.outputs[last]))
-            if first < 0 or most == 0:
+            if most == 0:
                 break
             _push(cost, flow, before, first, last, most)
-    return True
+            has_moved = True
+    return has_moved
 
 
 @compiled

@@ -29,7 +29,7 @@ class Routing:
         self.demand = problem.demand[self.kept]
         self.total = float(self.demand.sum())
         costs = problem.sign * problem.shipping_cost.T[self.kept]
-        has_route = costs == costs
+        has_route: Array = ~np.isnan(costs)
         self.cost = np.ascontiguousarray(np.where(has_route, costs, np.inf))
         """Warehouses by factories, inf where there is no route."""
         self.box = np.zeros((2, self.size))

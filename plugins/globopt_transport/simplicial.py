@@ -127,7 +127,7 @@ class Rp1(Envelope):
 
     def _relax(self, vertices: Array, values: Array, box: Array, cutoff: float) -> Bounds:
         network, least = self._network, values.min()
-        self._program.set_entries(*self._block, -vertices.ravel())
+        self._program.set_entries(self._block[0], self._block[1], -vertices.ravel())
         self._program.set_cost(np.concatenate([network.cost[self._to, self._from], values - least]))
         solution = self._program.solve(cutoff=cutoff - least)
         lower = solution.bound + least - 1e-13 * np.abs(values).max()

@@ -68,15 +68,18 @@ def _locate(text: str) -> tuple[str, Rows]:
     """Return the delimiter, and the table from its row of headings on, with the factories as rows."""
     if not text.strip():
         raise InputError("is empty")
-    lacking = 'no column is headed "capacity"'
+    lacking = ""
     for delimiter, rows in grids(text):
         for across, down in (("capacity", "demand"), ("demand", "capacity")):
             for start, row in enumerate(rows):
-                if any(cell.text[:1].isalpha() and _heading(cell) == across for cell in row[1:]):
-                    columns = [list(cells) for cells in zip(*rows[start:], strict=True) if any(c.text for c in cells)]
-                    if any(_heading(cell) == down for cell in columns[0][1:]):
-                        return delimiter, columns if across == "demand" else _turned(columns)
-                    lacking = f'no row starts with "{down}"'
+                if any(_heading(cell) == across for cell in row if cell.text[:1].isalpha()):
+                    columns = [cells for cells in _turned(rows[start:]) if any(cell.text for cell in cells)]
+                    for at, names in enumerate(columns):
+                        if _heading(names[0]) != across and any(_heading(cell) == down for cell in names[1:]):
+                            columns.insert(0, columns.pop(at))
+                            return delimiter, columns if across == "demand" else _turned(columns)
+                    lacking = lacking or (f'no row starts with "{down}"' if _heading(row[0]) != across else "")
+    lacking = lacking or 'no column is headed "capacity"'
     raise InputError(f"{lacking}; expected a table of shipping costs with a capacity column and a demand row")
 
 

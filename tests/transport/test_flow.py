@@ -97,3 +97,13 @@ def test_wrong_prices_prove_nothing_false(seed):
     for prices in rng.integers(-6, 7, (50, len(slopes))).astype(float):
         assert price_bound(cost, demand, slopes, box[0], box[1], prices) <= optimum
         assert optimum == np.inf or not is_overloaded(cost, demand, box[0], box[1], 1.0 * (prices > 0))
+
+
+def test_a_cycle_of_length_zero_beside_a_slope_near_zero():
+    cost, demand = np.array([[2.0, 1, 9], [9, 1, 2], [1, 9, 1]]), np.full(3, 10.0)
+    box, prices = np.array([[0.0, 0, 0], [11, 11, 11]]), np.empty(3)
+    for small in np.geomspace(1e-9, 1e-3, 40):
+        slopes, flow = np.array([-small, 0.03, -0.07]), blank_flow(3, 3)
+        unpack(cost, np.array([[0.0, 0, 10], [1, 1, 10], [2, 2, 10]]), flow)
+        bound = flow_bound(cost, demand, flow, slopes, box, prices)
+        assert bound == pytest.approx(shipping(cost, flow) + slopes @ flow.outputs, abs=1e-10)

@@ -42,6 +42,7 @@ def saved(tmp_path):
         ('Costs, per ton\n\n,,,,\n,Plant,Köln,B,capacity\n,F,$1.50,n/a,"1,200"\n,G, (2) ,3,40\n,,,,\n'
          ",demand,10,20.25,30.25\n,Prices of May\n", "utf-8"),
         ("Plant;Capacity;Köln;B;Total\nDemand;;10;20,25;30,25\nF;1\u00a0200;1,5 €;x;0\nG;4E1;\u22122;3;0\n", "utf-8"),
+        ("Capacity,Köln,B,Plant\n1200,1.5,,F\n40,-2,3,G\n,10,20.25,Demand\n", "utf-8"),
         (",F,G,Demand\nKöln,1.5,-2,10\nB,,3,20.25\nCapacity,1200,40\n", "utf-8"),
     ],
 )  # fmt: skip
