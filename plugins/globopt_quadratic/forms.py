@@ -16,6 +16,8 @@ from globopt.model import Array, Constraint, Function, Polytope
 ROUNDOFF = 1.12e-16
 """Just above the relative error of one floating-point operation."""
 
+_CANCELLED = 16
+
 
 class Forms(NamedTuple):
     """floors <= constants + the sum of a row's terms <= ceilings. Row 0 is the cost.
@@ -31,6 +33,21 @@ class Forms(NamedTuple):
     constants: Array
     floors: Array
     ceilings: Array
+
+    def rows(self) -> Array:
+        """Return the row of each term."""
+        return np.arange(len(self.constants)).repeat(self.starts[1:] - self.starts[:-1])
+
+    def products_in(self, lower: Array, upper: Array) -> Array:
+        """Say which terms are products of variables that the box does not fix."""
+        is_open = lower < upper
+        return (self.second >= 0) & is_open[self.first] & is_open[self.second]
+
+    def variables_of(self, terms: Array, size: int) -> Array:
+        """Say which variables are in the products that a mask picks."""
+        is_used = np.zeros(size, dtype=bool)
+        is_used[self.first[terms]] = is_used[self.second[terms]] = True
+        return is_used
 
 
 def forms_of(cost: Function, constraints: Sequence[Constraint], polytope: Polytope) -> Forms:
@@ -85,11 +102,12 @@ def _exact_product(a: float, b: float) -> tuple[float, float]:
 
 
 @compiled
-def shift_row(forms: Forms, row: int, origin: Array, scale: Array, shifted: Array, place: Array) -> tuple[float, float]:
+def shift_row(forms: Forms, row: int, origin: Array, scale: Array, shifted: Array, work: Array) -> tuple[float, float]:
     """Write a row's coefficients in t into `shifted`. Return its constant, and its error over the unit cube.
 
     The constant is summed in twice the precision: far from zero its terms cancel, and a smaller box would not
-    reduce that error. A constraint is also granted the rounding of its own data. `place` is scratch space.
+    reduce that error. A constraint is also granted the rounding of its own data. A slope that cancels to
+    within rounding is zero, lest noise open a way along an endless range. `work` gets each slope and its size.
     """
     total, lost = forms.constants[row], 0.0
     level, spread, variables = abs(total), 0.0, 0
@@ -97,25 +115,28 @@ def shift_row(forms: Forms, row: int, origin: Array, scale: Array, shifted: Arra
         i, j, value = forms.first[term], forms.second[term], forms.values[term]
         part, error = _exact_product(value, origin[i])
         if j < 0:
-            place[i], shifted[term] = term, value * scale[i]
+            work[0, i], work[1, i] = value * scale[i], abs(value * scale[i])
             variables += 1
         else:
             along_first, along_second = value * origin[j] * scale[i], part * scale[j]
-            shifted[place[i]] += along_first
-            shifted[place[j]] += along_second
+            work[0, i], work[1, i] = work[0, i] + along_first, work[1, i] + abs(along_first)
+            work[0, j], work[1, j] = work[0, j] + along_second, work[1, j] + abs(along_second)
             shifted[term] = value * scale[i] * scale[j]
-            spread += abs(along_first) + abs(along_second)
+            spread += abs(shifted[term])
             part, second_error = _exact_product(part, origin[j])
             error = error * origin[j] + second_error
-        spread += abs(shifted[term])
         level += abs(part)
         summed = total + part
         taken = summed - total
         lost += (total - (summed - taken)) + (part - taken) + error
         total = summed
     total += lost
+    for term in range(forms.starts[row], forms.starts[row] + variables):
+        slope, magnitude = work[0, forms.first[term]], work[1, forms.first[term]]
+        shifted[term] = 0.0 if abs(slope) < _CANCELLED * ROUNDOFF * magnitude else slope
+        spread += magnitude
     share = 2 * ROUNDOFF if row else (2 * ROUNDOFF * (forms.starts[1] + 2)) ** 2
-    return total, ROUNDOFF * ((variables + 6) * spread + 4 * abs(total)) + share * level
+    return total, ROUNDOFF * ((variables + 6 + _CANCELLED) * spread + 4 * abs(total)) + share * level
 
 
 @compiled

@@ -16,7 +16,8 @@ PRODUCT, EQUATION, TRIANGLE, TANGENT = range(4)
 MAX_ENTRIES = 50_000_000
 _MAX_SOURCES = 400
 _MAX_TRIANGLE_VARIABLES = 60
-_MAX_EIGEN_BLOCK = 30
+_SMALL_BLOCK = 30
+_DENSE_BLOCK = 70
 _MAX_CHOLESKY_BLOCK = 1000
 
 
@@ -45,31 +46,24 @@ class Lifting(NamedTuple):
     """Three slots whose products all have columns."""
 
 
-def nonlinear_terms(forms: Forms, lower: Array, upper: Array) -> Array:
-    """Say which terms are products of variables that are not fixed."""
-    is_open = lower < upper
-    return (forms.second >= 0) & is_open[forms.first] & is_open[forms.second]
-
-
 def lifting_of(forms: Forms, lower: Array, upper: Array) -> Lifting:
     """Plan the linear programs for all boxes within this one."""
-    size, is_product = len(lower), nonlinear_terms(forms, lower, upper)
-    slots = np.zeros(size, np.int64)
-    slots[forms.first[is_product]] = slots[forms.second[is_product]] = 1
-    variables = slots.nonzero()[0]
-    count = len(variables)
+    size, is_product = len(lower), forms.products_in(lower, upper)
+    variables = forms.variables_of(is_product, size).nonzero()[0]
+    slots, count = np.zeros(size, np.int64), len(variables)
     slots[variables] = np.arange(1, count + 1)
-    _check_size(len(forms.constants) + 4 * count, size + int(is_product.sum() ** 0.5))
+    _check_size(len(forms.constants) + 4 * count, size)
     left, right = slots[forms.first[is_product]] - 1, slots[forms.second[is_product]] - 1
     own = np.zeros((count, count), dtype=bool)
     own[left, right] = own[right, left] = True
 
-    rows = np.arange(len(forms.constants)).repeat(forms.starts[1:] - forms.starts[:-1])
+    rows = forms.rows()
     widths = (upper - lower)[variables]
-    directions = _directions(forms, rows[is_product], left, right, forms.values[is_product], widths, own)
+    directions = _directions(forms, rows[is_product], left, right, forms.values[is_product], widths)
     sources, supports, is_equation = _sources(forms, rows, slots, lower, upper)
     spans = 1.0 * (directions != 0)
     known = own | (spans.T @ spans > 0) | _completions(own, supports[is_equation])
+    directions = np.concatenate((np.eye(count)[known.diagonal() & (widths < np.inf)], directions))
 
     first, second = np.concatenate([own.nonzero(), (known & ~own).nonzero()], axis=1)
     first, second = first[first <= second], second[first <= second]
@@ -113,8 +107,8 @@ def _sources(forms: Forms, rows: Array, slots: Array, lower: Array, upper: Array
 
 def _completions(own: Array, equations: Array) -> Array:
     """Return the products that let an equation be multiplied by a variable, where a fifth of them are there."""
-    present = equations @ own
-    wanted = equations.T @ ((present >= 2) & (5 * present >= equations.sum(axis=1, keepdims=True))) > 0
+    present, needed = equations @ own, equations.sum(axis=1, keepdims=True)
+    wanted = equations.T @ (((present >= 2) & (5 * present >= needed)) | (2 * present >= needed)) > 0
     return np.asarray(wanted | wanted.T)
 
 
@@ -143,16 +137,14 @@ def _triples(own: Array) -> Array:
     return np.ascontiguousarray(np.argwhere(edges[:, :, None] & edges[:, None] & edges) + 1)
 
 
-def _directions(
-    forms: Forms, rows: Array, left: Array, right: Array, values: Array, widths: Array, own: Array
-) -> Array:
+def _directions(forms: Forms, rows: Array, left: Array, right: Array, values: Array, widths: Array) -> Array:
     """Return forms v'x whose squares make up the convex parts of the rows: tangents to them cut deepest."""
     is_bounded = widths < np.inf
-    found, units = [np.eye(len(own))[own.diagonal() & is_bounded]], np.where(is_bounded, widths, 1.0)
+    found, units = [np.empty((0, len(widths)))], np.where(is_bounded, widths, 1.0)
     for row in sorted(set(rows[left == right].tolist()) & set(rows[left != right].tolist())):
         current().check()
         mine = (rows == row) & is_bounded[left] & is_bounded[right]
-        half = np.zeros(own.shape)
+        half = np.zeros((len(widths), len(widths)))
         half[left[mine], right[mine]] = values[mine]
         Q = (half + half.T) * units * units[:, None]
         for sign, is_used in ((1, row == 0 or forms.ceilings[row] < np.inf), (-1, forms.floors[row] > -np.inf)):
@@ -162,7 +154,10 @@ def _directions(
 
 
 def _convex_parts(Q: Array) -> Iterator[Array]:
-    """Yield, for each connected block, its eigenvectors of positive curvature, or its Cholesky factor if large."""
+    """Yield, for each connected block, its eigenvectors of positive curvature, or its Cholesky factor if large.
+
+    Eigenvectors need a column for every pair in the block, whereas the factor of a sparse block is mostly sparse.
+    """
     is_linked, is_left = Q != 0, Q.diagonal() > 0
     while is_left.any():
         reached, block = np.arange(len(Q)) == is_left.argmax(), np.empty(0, np.intp)
@@ -173,7 +168,7 @@ def _convex_parts(Q: Array) -> Iterator[Array]:
         square = Q[block][:, block]
         if not 1 < len(block) <= _MAX_CHOLESKY_BLOCK:
             continue
-        if len(block) <= _MAX_EIGEN_BLOCK:
+        if len(block) <= (_DENSE_BLOCK if 3 * np.count_nonzero(square) >= square.size else _SMALL_BLOCK):
             curvatures, vectors = np.linalg.eigh(square)
             vectors = vectors[:, curvatures > 1e-9 * np.abs(curvatures).max()]
         else:

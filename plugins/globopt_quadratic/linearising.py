@@ -49,10 +49,10 @@ def linear_rows(forms: Forms, columns: Array, frame: Array) -> tuple[Array, Arra
     """
     height, width = len(forms.constants), frame.shape[1]
     A, sides = np.zeros((height, width)), np.zeros((2, height))
-    shifted, place = np.empty(len(forms.values)), np.empty(width, np.int64)
+    shifted, work = np.empty(len(forms.values)), np.empty((2, width))
     offset, unit = 0.0, 1.0
     for row in range(height - 1, -1, -1):
-        constant, error = shift_row(forms, row, frame[ORIGIN], frame[SCALE], shifted, place)
+        constant, error = shift_row(forms, row, frame[ORIGIN], frame[SCALE], shifted, work)
         largest = 0.0
         for term in range(forms.starts[row], forms.starts[row + 1]):
             largest = max(largest, abs(shifted[term]))

@@ -16,16 +16,17 @@ MAX_VARIABLES = 300
 
 
 @compiled
-def _shifted(forms: Forms, origin: Array, scale: Array) -> tuple[Array, Array]:
-    values, constants = np.empty(len(forms.values)), np.empty(len(forms.constants))
-    place = np.empty(len(origin), np.int64)
+def shifted_rows(forms: Forms, origin: Array, scale: Array) -> tuple[Array, Array, Array]:
+    """Return the values of the terms, and the constant and error of each row, for x = origin + scale * t."""
+    values, constants, errors = np.empty(len(forms.values)), np.empty(len(forms.floors)), np.empty(len(forms.floors))
+    work = np.empty((2, len(origin)))
     for row in range(len(constants)):
-        constants[row] = shift_row(forms, row, origin, scale, values, place)[0]
-    return values, constants
+        constants[row], errors[row] = shift_row(forms, row, origin, scale, values, work)
+    return values, constants, errors
 
 
 class LocalSolver:
-    """Newton's method within a box, in units of `scale` about `origin`: by default the box's widths and corner."""
+    """Newton's method within a box, in units of `scale` about `origin`: by default its widths, about zero."""
 
     def __init__(
         self, forms: Forms, lower: Array, upper: Array, origin: Array | None = None, scale: Array | None = None
@@ -35,7 +36,7 @@ class LocalSolver:
         self._scale = np.where(widths < WIDE, widths, 1.0) if scale is None else scale
         self._inverse = 1 / np.where(self._scale > 0, self._scale, np.inf)
         self._box = (np.array([lower, upper]) - self._origin) * self._inverse
-        values, constants = _shifted(forms, self._origin, self._scale)
+        values, constants, _ = shifted_rows(forms, self._origin, self._scale)
         floors, ceilings = forms.floors - constants, forms.ceilings - constants
         self._forms = Forms(forms.starts, forms.first, forms.second, values, constants, floors, ceilings)
 
@@ -50,7 +51,10 @@ class LocalSolver:
 
     def spread(self, count: int) -> Array:
         """Return starts: the centre, then points of an additive recurrence, which fills the box evenly."""
-        shares = (0.5 + np.arange(count)[:, None] * np.sqrt(np.arange(len(self._scale)) + 1.5)) % 1
+        return self.points_at((0.5 + np.arange(count)[:, None] * np.sqrt(np.arange(len(self._scale)) + 1.5)) % 1)
+
+    def points_at(self, shares: Array) -> Array:
+        """Return the points at these shares of each range; an endless range counts as one unit about the origin."""
         low, high = np.maximum(self._box[0], -1.0), np.minimum(self._box[1], 1.0)
         return np.asarray(self._origin + self._scale * (low + shares * (high - low)))
 
@@ -63,7 +67,7 @@ class LocalSolver:
 
 
 class LocalSearch(Heuristic):
-    """Descends from the centre of the box and `starts` - 1 other points, from each new incumbent, and now and then from any candidate."""
+    """Descends from `starts` points of the box, from each new incumbent, and now and then from any candidate."""
 
     restarts = True
 

@@ -60,7 +60,7 @@ def _centred(forms: Forms, box: Array, free: Array, C: Array) -> tuple[int, floa
     place, count = np.empty(size, np.int64), 0
     for i in range(size):
         origin[i], scale[i] = corner(box[0, i], box[1, i])
-    level, error = shift_row(forms, np.int64(0), origin, scale, shifted, place)
+    level, error = shift_row(forms, np.int64(0), origin, scale, shifted, np.empty((2, size)))
     for i in range(size):
         place[i], free[count] = count, i
         count += scale[i] > 0

@@ -8,7 +8,6 @@ import numpy as np
 from globopt.hooks import Space
 from globopt.model import Array, Function
 from globopt_quadratic.forms import Forms
-from globopt_quadratic.lifting import nonlinear_terms
 from globopt_quadratic.local import LocalSolver
 
 
@@ -26,8 +25,7 @@ class Model:
     @cached_property
     def branched(self) -> Array:
         """The bounded variables that are in products."""
-        is_product, is_used = nonlinear_terms(self.forms, self.lower, self.upper), np.zeros(len(self.lower), bool)
-        is_used[self.forms.first[is_product]] = is_used[self.forms.second[is_product]] = True
+        is_used = self.forms.variables_of(self.forms.products_in(self.lower, self.upper), len(self.lower))
         return (is_used & (self.upper - self.lower < np.inf)).nonzero()[0]
 
     @cached_property

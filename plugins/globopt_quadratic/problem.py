@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from globopt.errors import InputError
+from globopt.errors import Infeasible, InputError, Unbounded
 from globopt.model import Array, Constraint, ConstraintKey, Function, FunctionKey, Problem, ProblemFile, dense, width
 
 
@@ -44,6 +44,17 @@ class Quadratic(Problem):
         from globopt_quadratic.ranges import model_of
 
         return model_of(self, self.objective if self.sign > 0 else -self.objective)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array | None:
+        """Return points moved onto the feasible set, and local minima: random ones would miss every equation."""
+        try:
+            solver = self.prepare().local
+        except (Infeasible, Unbounded):
+            return None
+        starts = solver.points_at(rng.random((count, self.size)))
+        return np.array(
+            [solver.repaired(start) if turn % 8 else solver.minimum(start) for turn, start in enumerate(starts)]
+        )
 
 
 def _expanded(function: Function) -> Function:

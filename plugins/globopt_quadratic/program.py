@@ -48,6 +48,8 @@ class BoxProgram:
         """Return a safe bound on the cost, and the solution, which is in the program's own units."""
         warm = None if basis is None else Warm(basis)
         solution = LinearProgram(self.polytope, self.rows[0]).solve(warm, self.level(cutoff))
+        if solution.status == "infeasible":
+            return math.inf, solution
         return math.nextafter(self._offset + self._unit * solution.bound, -math.inf), solution
 
     def level(self, cost: float) -> float:

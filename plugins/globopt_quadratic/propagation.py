@@ -11,7 +11,7 @@ from globopt_quadratic.forms import ROUNDOFF, Forms, corner, narrow, room, shift
 _ROUNDS = 8
 _PROGRESS = 0.9
 _HUGE = 1e15
-_SQUARE, _SLOPE_LOW, _SLOPE_HIGH, _OWN, _OWN_INFINITE, _BOTTOM, _TOP, _ORIGIN, _SCALE = range(9)
+_SQUARE, _SLOPE_LOW, _SLOPE_HIGH, _OWN, _OWN_INFINITE, _BOTTOM, _TOP, _ORIGIN, _SCALE, _WORK, _SLOPE_SIZE = range(11)
 
 
 @compiled
@@ -79,6 +79,7 @@ def _tighten_side(
             for _ in range(2):
                 table[_OWN, i] += finite
                 table[_OWN_INFINITE, i] += is_infinite
+                table[_SLOPE_SIZE, i] += abs(value)
                 table[_SLOPE_LOW, i] += min(value * table[_BOTTOM, j], value * table[_TOP, j])
                 table[_SLOPE_HIGH, i] += max(value * table[_BOTTOM, j], value * table[_TOP, j])
                 i, j = j, i
@@ -97,10 +98,12 @@ def _tighten_side(
         i = forms.first[term]
         if table[_OWN_INFINITE, i] < infinite or table[_SCALE, i] == 0:
             continue
-        left = slack + table[_OWN, i]
-        least, most = _solutions(table[_SQUARE, i], table[_SLOPE_LOW, i], left, table[_TOP, i])
+        # The slack covers the slope's rounding only as far as t = 1.
+        noise = 2 * (middle - start + 16) * ROUNDOFF * table[_SLOPE_SIZE, i]
+        left, low, high = slack + table[_OWN, i], table[_SLOPE_LOW, i], table[_SLOPE_HIGH, i]
+        least, most = _solutions(table[_SQUARE, i], low - noise, left, table[_TOP, i])
         if table[_BOTTOM, i] < 0:
-            near, far = _solutions(table[_SQUARE, i], -table[_SLOPE_HIGH, i], left, math.inf)
+            near, far = _solutions(table[_SQUARE, i], -high - noise, left, math.inf)
             least, most = min(least, -far), max(most, -near)
         if least > most:
             return False
@@ -114,9 +117,8 @@ def _tighten_side(
 @compiled
 def propagate(forms: Forms, lower: Array, upper: Array, cutoff: float) -> bool:
     """Shrink the box in place, keeping each feasible point with cost <= cutoff. Return False if there is none."""
-    table, shifted = np.empty((9, len(lower))), np.empty(len(forms.values))
-    place = np.empty(len(lower), np.int64)
-    origin, scale = table[_ORIGIN], table[_SCALE]
+    table, shifted = np.empty((11, len(lower))), np.empty(len(forms.values))
+    origin, scale, work = table[_ORIGIN], table[_SCALE], table[_WORK:]
     for i in range(len(lower)):
         if lower[i] > upper[i]:
             return False
@@ -133,7 +135,7 @@ def propagate(forms: Forms, lower: Array, upper: Array, cutoff: float) -> bool:
                 origin[i], scale[i] = corner(lower[i], upper[i])
                 table[_BOTTOM, i] = 0.0 if lower[i] > -math.inf or upper[i] < math.inf else -math.inf
                 table[_TOP, i] = 1.0 if upper[i] - lower[i] < math.inf else math.inf
-            constant, error = shift_row(forms, row, origin, scale, shifted, place)
+            constant, error = shift_row(forms, row, origin, scale, shifted, work)
             for side in range(2):
                 sign = 1.0 - 2.0 * side
                 limit = room(-floor if side else ceiling, sign * constant, error)

@@ -1,24 +1,26 @@
 """Finite ranges for the variables in products, where the file gives none."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from globopt.errors import Infeasible, InputError
 from globopt.lp import enclose
-from globopt.model import Array, Function, Problem, dense
+from globopt.model import Array, Function, Problem
 from globopt.runtime import current
+from globopt_quadratic.ellipsoid import apply_ellipsoid
 from globopt_quadratic.forms import Forms, forms_of
-from globopt_quadratic.lifting import lifting_of, nonlinear_terms
-from globopt_quadratic.local import WIDE, LocalSolver
+from globopt_quadratic.lifting import lifting_of
+from globopt_quadratic.local import WIDE
 from globopt_quadratic.model import Model
 from globopt_quadratic.program import BoxProgram, envelopes
 from globopt_quadratic.propagation import propagate
+from globopt_quadratic.scouting import feasible_points
 from globopt_quadratic.unbounded import refuse_if_unbounded
 
 _PASSES = 6
-_STARTS = 24
-_PENALTIES = (30.0, 1e5)
+_MARGIN = 1e-4
 _TAILS = 10.0 ** np.arange(-4, 9, 2)
 
 
@@ -30,9 +32,13 @@ def model_of(problem: Problem, cost: Function, *, everything: bool = False) -> M
     box = _Box(problem, cost, everything)
     is_left = box.shrink()
     if is_left and box.open().any():
-        box.find_point()
-        is_left = box.shrink() and box.cut_tails() and box.shrink()
-    box.lower, box.upper = np.maximum(box.lower, problem.polytope.lower), np.minimum(box.upper, problem.polytope.upper)
+        for _ in box.improvements():
+            is_left = box.shrink() and box.cut_tails() and box.shrink()
+            if not is_left or not box.open().any():
+                break
+        if not len(box.known):
+            is_left = box.cut_tails() and box.shrink()
+    box.restore_huge()
     if not is_left or (box.lower > box.upper).any():
         if not len(box.known):
             raise Infeasible("the ranges that the constraints imply are empty")
@@ -45,14 +51,14 @@ def model_of(problem: Problem, cost: Function, *, everything: bool = False) -> M
 class _Box:
     """Ranges that hold every feasible point whose cost is at most `cutoff`.
 
-    A huge bound is usually written for none, and would cost all precision, so it is set aside at first.
+    A huge bound usually stands for none, and would cost all precision, so it is set aside at first.
     """
 
     def __init__(self, problem: Problem, cost: Function, everything: bool) -> None:
         self.problem, self.cost, self.everything = problem, cost, everything
         self.forms: Forms = forms_of(cost, problem.constraints, problem.polytope)
-        lower, upper = problem.polytope.lower, problem.polytope.upper
-        self.lower, self.upper = np.where(lower > -WIDE, lower, -math.inf), np.where(upper < WIDE, upper, math.inf)
+        self.lower, self.upper = self._outer = problem.polytope.lower, problem.polytope.upper
+        self._set_huge_aside()
         self.known, self.cutoff = np.empty((0, problem.size)), math.inf
 
     def open(self) -> Array:
@@ -60,52 +66,27 @@ class _Box:
         is_open = self.upper - self.lower == math.inf
         if self.everything or not is_open.any():
             return is_open
-        is_product, is_used = nonlinear_terms(self.forms, self.lower, self.upper), np.zeros(len(is_open), bool)
-        is_used[self.forms.first[is_product]] = is_used[self.forms.second[is_product]] = True
-        return np.asarray(is_open & is_used)
+        return is_open & self.forms.variables_of(self.forms.products_in(self.lower, self.upper), len(is_open))
 
     def shrink(self) -> bool:
         """Apply propagation, linear programs and ellipsoids while they close sides. Return False if it is empty."""
-        for turn in range(_PASSES):
-            if not propagate(self.forms, self.lower, self.upper, self.cutoff):
-                return False
-            if not self.open().any():
-                return True
-            before = self._infinite_sides()
-            if turn == 0 and len(self.problem.polytope.row_lower) and not len(self.known):
-                enclosed = enclose(self.problem.polytope.with_bounds(self.lower, self.upper))
-                self.lower, self.upper = enclosed.lower.copy(), enclosed.upper.copy()
-                continue
-            self._apply_ellipsoids()
-            if not self._program(self.lower, self.upper).reduce_by_programs(self._wanted(), self.cutoff):
-                return False
-            if not propagate(self.forms, self.lower, self.upper, self.cutoff):
-                return False
-            if self._infinite_sides() == before:
-                break
-        return True
+        is_left = self._shrink()
+        self._set_huge_aside()
+        return is_left
 
-    def find_point(self) -> None:
-        """Look for a feasible point by local search, and let its cost be the cutoff."""
-        problem, origin = self.problem, np.minimum(np.maximum(0.0, self.lower), self.upper)
-        units, is_wide = self._units(), self.upper - self.lower >= WIDE
-        for turn in range(_STARTS):
-            scale = np.where(is_wide, units * 4.0 ** (turn % 8), units)
-            solver = LocalSolver(self.forms, self.lower, self.upper, origin, scale)
-            feasible = solver.repaired(solver.spread(turn + 1)[turn])
-            again = LocalSolver(self.forms, self.lower, self.upper, feasible, units)
-            with np.errstate(all="ignore"):
-                points = problem.tidy(
-                    np.array([feasible, *(again.minimum(feasible, p) for p in _PENALTIES), *self.known])
-                )
-                points = points[problem.feasible(points) & (np.abs(self.cost(points)) < 1e100)]
+    def restore_huge(self) -> None:
+        """Take back the bounds that were set aside."""
+        self.lower, self.upper = np.maximum(self.lower, self._outer[0]), np.minimum(self.upper, self._outer[1])
+
+    def improvements(self) -> Iterator[None]:
+        """Look for feasible points by local search, and pause at each that lowers the cutoff."""
+        for points in feasible_points(self.problem, self.forms, self.lower.copy(), self.upper.copy()):
             if len(points):
-                self.known = points[[self.cost(points).argmin()]]
-                if turn >= 2:
-                    break
-        if len(self.known):
-            value = float(self.cost(self.known[0]))
-            self.cutoff = value + 1e-4 * max(1.0, abs(value))
+                best = points[self.cost(points).argmin()]
+                cost = float(self.cost(best))
+                if cost + 2 * (margin := _MARGIN * max(1.0, abs(cost))) < self.cutoff:
+                    self.known, self.cutoff = best[None], cost + margin
+                    yield
 
     def cut_tails(self) -> bool:
         """Close each open side where the linear program shows that no point beyond some distance is good enough."""
@@ -132,7 +113,7 @@ class _Box:
         falls = ((slopes > 0) & (self.lower == -math.inf)) | ((slopes < 0) & (self.upper == math.inf))
         if not (is_open.any() or falls.any() or (widths[self.cost.nonlinear_variables()] == math.inf).any()):
             return
-        is_twin = nonlinear_terms(forms, self.lower, self.upper) & is_open[forms.first] & is_open[forms.second]
+        is_twin = forms.products_in(self.lower, self.upper) & is_open[forms.first] & is_open[forms.second]
         is_stuck = is_open & (self.everything | (np.isinf(self.lower) & np.isinf(self.upper)))
         is_stuck[forms.first[is_twin]] = True
         if not is_stuck.any():
@@ -140,12 +121,37 @@ class _Box:
             if solution.status != "unbounded":
                 return
         if not len(self.known):
-            self.find_point()
+            next(self.improvements(), None)
         refuse_if_unbounded(self.problem, self.cost, self.known, is_certain=not is_open.any())
         at = int((is_stuck if is_stuck.any() else is_open).argmax())
         name = at if self.problem.variables is None else repr(self.problem.variables[at])
         side = "lower" if self.lower[at] == -math.inf else "upper"
         raise InputError(f"variable {name} needs a finite {side} bound, and none could be derived", "bounds")
+
+    def _set_huge_aside(self) -> None:
+        self.restore_huge()
+        lower, upper = self._outer = self.lower, self.upper
+        self.lower, self.upper = np.where(lower > -WIDE, lower, -math.inf), np.where(upper < WIDE, upper, math.inf)
+
+    def _shrink(self) -> bool:
+        for turn in range(_PASSES):
+            if not propagate(self.forms, self.lower, self.upper, self.cutoff):
+                return False
+            if not self.open().any():
+                return True
+            before = self._infinite_sides()
+            if turn == 0 and len(self.problem.polytope.row_lower) and not len(self.known):
+                enclosed = enclose(self.problem.polytope.with_bounds(self.lower, self.upper))
+                self.lower, self.upper = enclosed.lower.copy(), enclosed.upper.copy()
+                continue
+            self._apply_ellipsoids()
+            if not self._program(self.lower, self.upper).reduce_by_programs(self._wanted(), self.cutoff):
+                return False
+            if not propagate(self.forms, self.lower, self.upper, self.cutoff):
+                return False
+            if self._infinite_sides() == before:
+                break
+        return True
 
     def _infinite_sides(self) -> int:
         return int(np.isinf(self.lower).sum() + np.isinf(self.upper).sum())
@@ -154,8 +160,7 @@ class _Box:
         """Return the open variables and their partners in products, whose ranges bound them."""
         is_open, forms = self.open(), self.forms
         is_near = (forms.second >= 0) & (is_open[forms.first] | is_open[forms.second])
-        is_open[forms.first[is_near]] = is_open[forms.second[is_near]] = True
-        return (is_open & (self.lower < self.upper)).nonzero()[0]
+        return ((is_open | forms.variables_of(is_near, len(is_open))) & (self.lower < self.upper)).nonzero()[0]
 
     def _program(self, lower: Array, upper: Array) -> BoxProgram:
         current().check()
@@ -166,53 +171,8 @@ class _Box:
         bound, solution = self._program(lower, upper).solve(None, self.cutoff)
         return solution.status == "infeasible" or bound > self.cutoff
 
-    def _units(self) -> Array:
-        """Return each variable's width, or for want of one, a length over which some row changes by about one."""
-        widths, forms = self.upper - self.lower, self.forms
-        slopes = np.zeros(len(widths))
-        is_square, is_linear = forms.first == forms.second, forms.second < 0
-        np.maximum.at(slopes, forms.first[is_linear], np.abs(forms.values[is_linear]))
-        curvatures = np.zeros(len(widths))
-        np.maximum.at(curvatures, forms.first[is_square], np.sqrt(np.abs(forms.values[is_square])))
-        rates = np.where(curvatures > 0, curvatures, np.where(slopes > 0, slopes, 1.0))
-        return np.where(widths < WIDE, widths, 1 / rates)
-
     def _apply_ellipsoids(self) -> None:
-        self._apply_ellipsoid(self.cost, self.cutoff)
+        apply_ellipsoid(self.cost, self.cutoff, self.lower, self.upper)
         for constraint in self.problem.constraints:
-            self._apply_ellipsoid(constraint.function, constraint.upper)
-            self._apply_ellipsoid(-constraint.function, -constraint.lower)
-
-    def _apply_ellipsoid(self, function: Function, limit: float) -> None:
-        """Bound the open variables of function <= limit, if it is strictly convex in them.
-
-        Let y be their distance from a centre, scaled so that their block of Q has a unit diagonal. With e the
-        least eigenvalue, g a bound on the slope in y and r on the rest, e |y|^2 / 2 - g |y| <= r. The radius is
-        doubled, which is far more than rounding can take while e >= 1e-9.
-        """
-        if limit == math.inf or function.quadratic is None:
-            return
-        used = function.nonlinear_variables()
-        Q, lower, upper = dense(function.quadratic[used][:, used]), self.lower[used], self.upper[used]
-        is_open = upper - lower == math.inf
-        if not is_open.any() or (Q.diagonal()[is_open] <= 0).any():
-            return
-        units = Q.diagonal()[is_open] ** -0.5
-        block = Q[is_open][:, is_open] * units * units[:, None]
-        slopes = function.linear.copy()
-        slopes[used] = 0.0
-        linear = slopes[slopes != 0] * np.where(slopes > 0, self.lower, self.upper)[slopes != 0]
-        if (least := np.linalg.eigvalsh(block)[0]) < 1e-9 or np.isinf(linear).any():
-            return
-        lower, upper = np.where(is_open, 0.0, lower), np.where(is_open, 0.0, upper)
-        centre, radii, own = (lower + upper) / 2, upper - lower, function.linear[used]
-        centre[is_open] = -units * np.linalg.solve(block, units * (own + Q @ centre)[is_open])
-        noise = np.abs(own) + np.abs(Q) @ np.abs(centre)
-        steepness = np.abs(own + Q @ centre) + np.abs(Q) @ radii / 2 + 1e-12 * noise
-        rest = limit - function.constant - linear.sum() - (own + Q @ centre / 2) @ centre + steepness @ radii / 2
-        rest += 1e-12 * (noise @ np.abs(centre) + abs(limit) + abs(function.constant) + np.abs(linear).sum())
-        slope = float(np.linalg.norm(units * steepness[is_open]))
-        reach = 2 * units * (slope + math.sqrt(slope**2 + 2 * least * max(rest, 0.0))) / least
-        opened = used[is_open]
-        self.lower[opened] = np.maximum(self.lower[opened], centre[is_open] - reach)
-        self.upper[opened] = np.minimum(self.upper[opened], centre[is_open] + reach)
+            apply_ellipsoid(constraint.function, constraint.upper, self.lower, self.upper)
+            apply_ellipsoid(-constraint.function, -constraint.lower, self.lower, self.upper)

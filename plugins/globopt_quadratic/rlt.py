@@ -63,7 +63,7 @@ class Rlt(Relaxation):
         enough = cutoff - max(self._gaps[0], self._gaps[1] * abs(cutoff)) if cutoff < math.inf else cutoff
         bound, solution = self._cut(program, warm.basis if warm else None, cutoff, enough)
         if solution.x is None:
-            return Bounds(math.inf if solution.status == "infeasible" else bound, known)
+            return Bounds(bound, known)
         point = program.variables_at(solution.x)
         candidates = [point] if bound >= enough else [model.local.repaired(point), point]
         if known is not None:
@@ -92,9 +92,8 @@ class Rlt(Relaxation):
         bound, solution = program.solve(basis, cutoff)
         first, limit = bound, 10 + self._lifting.products.shape[1]
         for _ in range(_ROUNDS):
-            if solution.status != "optimal" or bound >= enough or not patience:
+            if solution.x is None or solution.warm is None or not (patience and -math.inf < bound < enough):
                 break
-            assert solution.x is not None and solution.warm is not None
             if not len(new := program.violated(solution.x, limit)):
                 break
             is_crowded = len(program.cuts) > len(self._standing) + 2 * limit
@@ -115,7 +114,8 @@ class Rlt(Relaxation):
 
     def _errors(self, program: BoxProgram, solution: LpSolution) -> Array:
         """Blame each product's error, weighted by the multipliers of its rows, on its wider variable mostly."""
-        assert solution.x is not None and solution.duals is not None
+        assert solution.x is not None
+        assert solution.duals is not None
         size, (first, second), branched = len(program.lower), self._lifting.products, self._model.branched
         misses, entries = solution.x[first] * solution.x[second] - solution.x[size:], program.rows[:, size:]
         true = program.rows @ solution.x + entries @ misses

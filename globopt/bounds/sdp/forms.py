@@ -41,7 +41,7 @@ class Rows:
         return len(self.sides)
 
     def over(self, origin: Array, widths: Array) -> tuple[Array, Array]:
-        """Return forms in t of entries up to 1, which feasible points keep at or above 0; and by how much they may miss.
+        """Return forms in t, with entries up to 1, that are >= 0 at feasible points; and by how much they may miss.
 
         That allows for the rounding here, and for the rounding of the data themselves.
         """

@@ -58,7 +58,10 @@ def oracle(document):
     model.hideOutput()
     model.setParams({"limits/gap": 5e-6, "limits/absgap": 5e-6})
     model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
-    x = [model.addVar(lb=max(low, -_FAR), ub=min(high, _FAR)) for low, high in zip(*evaluate.limits(document), strict=True)]
+    x = [
+        model.addVar(lb=max(low, -_FAR), ub=min(high, _FAR))
+        for low, high in zip(*evaluate.limits(document), strict=True)
+    ]
 
     def expression(function):
         Q = evaluate.matrix(function.get("quadratic", [[0.0]]))

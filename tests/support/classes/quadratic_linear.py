@@ -54,7 +54,10 @@ def oracle(document):
     for count in range(n - len(e) + 1):
         faces = list(itertools.combinations(range(len(sides)), count))
         faces = np.array(faces, dtype=int).reshape(len(faces), count)
-        systems, targets = np.zeros((len(faces), *(n + len(e) + count,) * 2)), np.zeros((len(faces), n + len(e) + count))
+        systems, targets = (
+            np.zeros((len(faces), *(n + len(e) + count,) * 2)),
+            np.zeros((len(faces), n + len(e) + count)),
+        )
         systems[:, :n, :n], systems[:, n : n + len(e), :n], systems[:, n + len(e) :, :n] = Q, E, rows[faces]
         systems[:, :n, n:] = systems[:, n:, :n].swapaxes(1, 2)
         targets[:, : n + len(e)], targets[:, n + len(e) :] = np.r_[-c, e], sides[faces]
