@@ -1,6 +1,5 @@
 """Reading text in whatever encoding it was saved, and writing it atomically."""
 
-import codecs
 import gzip
 import os
 import shutil
@@ -8,18 +7,11 @@ import zlib
 from pathlib import Path
 
 from globopt.errors import InputError
+from globopt.io.encoding import decode
 
 MAX_FILE_BYTES = 512 * 2**20
 
 StrPath = str | os.PathLike[str]
-
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: StrPath) -> bytes:
@@ -39,28 +31,8 @@ def read_bytes(path: StrPath) -> bytes:
 
 
 def read_text(path: StrPath) -> str:
-    """Return a file's text: UTF-8, UTF-16 or UTF-32 with or without a mark, and otherwise Windows-1252.
-
-    Numbers and keys read the same in every Windows code page, so that guess can affect only the spelling of names.
-    """
-    data = read_bytes(path)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked(data)
-    try:
-        return data.decode(encoding or "utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"is not valid {encoding} at byte {error.start}", file=str(path)) from None
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
-
-
-def _unmarked(data: bytes) -> str | None:
-    """Tell a wide encoding by the zero bytes in a first character that is ASCII."""
-    zeros = bytes(byte == 0 for byte in data[:4])
-    patterns = {b"\0\1\1\1": "utf-32-le", b"\1\1\1\0": "utf-32-be", b"\0\1": "utf-16-le", b"\1\0": "utf-16-be"}
-    return patterns.get(zeros) or patterns.get(zeros[:2])
+    """Return a file's text, whether it is UTF-8, UTF-16, UTF-32 or in a Windows code page."""
+    return decode(read_bytes(path), str(path))
 
 
 def write_text(path: StrPath, text: str | bytes) -> None:

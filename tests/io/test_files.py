@@ -27,6 +27,19 @@ def test_other_encodings_read_like_clean_files(encoding, pack, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("name", "encoding", "is_told"),
+    [("Стоимость перевозки", "cp1251", False), ("予定表の輸送ソフト", "cp932", False), ("Łódź", "cp1250", True)],
+)
+def test_a_code_page_is_guessed_aloud_or_given(name, encoding, is_told, tmp_path, monkeypatch, caplog):
+    (path := tmp_path / "problem.json").write_bytes(
+        json.dumps(CLEAN | {"name": name}, ensure_ascii=False).encode(encoding)
+    )
+    monkeypatch.setenv("GLOBOPT_ENCODING", encoding if is_told else "")
+    assert globopt.read(path).name == name
+    assert (f"is read as {encoding}" in caplog.text) != is_told
+
+
+@pytest.mark.parametrize(
     ("content", "message"),
     [
         ("", "is empty"),
