@@ -50,10 +50,7 @@ def enclosure(
         usable = [constraint for constraint in curved if _is_defined(constraint.function, polytope)]
         if len(usable) <= used:
             break
-        for box in (box for function in everything for box in function.callables):
-        if not all(0 <= index < polytope.size for index in box.depends_on or ()):
-            raise InputError(f"depends_on must list variables from 0 to {polytope.size - 1}", box.field)
-    polytope, used = _narrowed(polytope, usable, variables), len(usable)
+        polytope, used = _narrowed(polytope, usable, variables), len(usable)
     return polytope
 
 
