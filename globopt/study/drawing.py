@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from globopt.io.text import printable
+from globopt.model import Array
 from globopt.study.trace import Sample
 
 INK, GREY = "#1c2430", "#8a94a3"
@@ -85,18 +86,27 @@ def draw_convergence(axes: Axes, traces: Sequence[tuple[Sequence[Sample], Any, A
     axes.set_xlim(times.min() / 1.3, times.max() * 1.3)
     logarithmic(axes)
     axes.grid()
-    # First bounds can be off by orders of magnitude. Let those run out of the picture.
-    values, ends = (np.concatenate([table[rows, 1:].ravel() for table in tables]) for rows in (np.s_[:], -1))
-    values, ends = values[np.isfinite(values)], ends[np.isfinite(ends)]
-    if len(ends):
-        low, high = np.quantile(values, [0.1, 0.9])
-        low, high = min(low, ends.min()), max(high, ends.max())
-        if high - low > 1e-4 * abs(high):
-            low, high = max(values.min(), 2 * low - high), min(values.max(), 2 * high - low)
-        else:
-            low, high = values.min(), values.max()
-        margin = max(0.07 * (high - low), 1e-4 * abs(high), 1e-9)
-        axes.set_ylim(low - margin, high + margin)
+    if limits := _limits([table[:, 1:] for table in tables]):
+        axes.set_ylim(limits)
+
+
+def _limits(traces: Sequence[Array]) -> tuple[float, float] | None:
+    """Return a range around the best values that shows most of a typical trace.
+
+    First bounds, and those of a weak method, can be off by orders of magnitude. They run out of the picture.
+    """
+    known = [values for trace in traces if len(values := trace[np.isfinite(trace)])]
+    if not known:
+        return None
+    ends = [trace[-1, 1] for trace in traces if np.isfinite(trace[-1, 1])] or [values[-1] for values in known]
+    centre, reach = float(np.median(ends)), []
+    for side in (-1, 1):
+        distances = [side * (values - centre) for values in known]
+        typical = [np.quantile(far, 0.8) for one in distances if len(far := one[one > 1e-5 * abs(centre) + 1e-9])]
+        reach.append(min(4 * np.median(typical), max(map(np.max, distances))) if typical else 0.0)
+    low, high = min(centre - reach[0], *ends), max(centre + reach[1], *ends)
+    margin = max(0.07 * (high - low), 1e-4 * abs(centre), 1e-9)
+    return low - margin, high + margin
 
 
 def draw_values(axes: Axes, samples: Sequence[Sample]) -> None:

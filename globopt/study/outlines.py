@@ -10,10 +10,10 @@ from globopt.model import Array
 from globopt.partitions import Cone, Rectangle, Simplex
 
 
-def edges(regions: Region, corners: Array) -> Array | None:
+def edges(regions: Region, seen: Array) -> Array | None:
     """Return the edges of plane regions as pairs of points, or None for a shape that is not known here.
 
-    Rays are drawn far enough to leave the window with these corners.
+    Rays are drawn well beyond `seen`, some coordinates within the picture.
     """
     if isinstance(regions, Rectangle):
         ring = np.stack([regions.data[:, [0, 1, 1, 0], 0], regions.data[:, [0, 0, 1, 1], 1]], axis=-1)
@@ -22,7 +22,7 @@ def edges(regions: Region, corners: Array) -> Array | None:
         pairs = regions.data[:, np.array(list(itertools.combinations(range(regions.data.shape[1]), 2)), dtype=int)]
     elif isinstance(regions, Cone):
         apex = regions.apex[:, None]
-        reach = np.abs(corners - apex).max(axis=1, keepdims=True)
+        reach = 20 * np.abs(seen - apex).max(axis=1, keepdims=True)
         ends = apex + regions.rays / (np.abs(regions.rays) / reach).max(axis=2, keepdims=True)
         pairs = np.stack([np.broadcast_to(apex, ends.shape), ends], axis=2)
     else:

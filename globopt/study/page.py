@@ -11,7 +11,7 @@ from globopt.study.text import as_html
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; margin: 0 auto; max-width: 1120px;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; margin: 0 auto; max-width: 1300px;
        padding: 24px 20px 60px; overflow-wrap: break-word; }
 h1 { font-size: 28px; line-height: 1.2; margin: 12px 0 8px; }
 h2, summary { font-size: 19px; font-weight: 600; margin: 0 0 4px; }
@@ -28,6 +28,7 @@ thead { border-bottom: 1px solid #8a94a3; }
 tr.first { border-top: 1px solid #dfe3e9; }
 tbody tr:hover { background: #1c24300a; }
 .over span:not(:empty) { display: block; text-align: center; border-bottom: 1px solid #c3c9d2; }
+.short { white-space: nowrap; }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }
 img { max-width: 100%; }
 """

@@ -94,8 +94,8 @@ def _inverse(forward: Callable[[Array], Array], points: Array) -> Callable[[Arra
 
 def _lines(regions: Region, depths: Array, window: Array, forward: Callable[[Array], Array]) -> Array:
     if (back := _inverse(forward, _grid(window, 15).reshape(-1, 2))) is not None:
-        corners = forward(_grid(window, 15).reshape(-1, 2))
-        if (exact := edges(regions, corners[np.isfinite(corners).all(axis=1)])) is not None:
+        seen = forward(_grid(window, 15).reshape(-1, 2))
+        if (exact := edges(regions, seen[np.isfinite(seen).all(axis=1)])) is not None:
             return back(exact)
     grid = _grid(window, _affordable(forward, window, _FINE))
     return traced(regions, depths, grid, forward(grid.reshape(-1, 2)))
@@ -116,11 +116,12 @@ def _draw_problem(axes: Axes, problem: Problem, window: Array) -> None:
 
     grid = _grid(window, _affordable(cost, window, 241))
     points, shape = grid.reshape(-1, 2), grid.shape[:2]
+    if not np.isfinite(costs := cost(points)).any():  # The class's points hold more than its variables.
+        return
     excess, equalities = _violations(problem, points, np.ptp(window, axis=0))
-    costs = cost(points)
     shown = costs[np.isfinite(costs) & (excess <= 0)]
     shown = shown if len(shown) > 20 else costs[np.isfinite(costs)]
-    if len(shown) and len(levels := np.unique(np.quantile(shown, np.linspace(0, 1, 15)[1:-1] ** 1.4))) > 1:
+    if len(levels := np.unique(np.quantile(shown, np.linspace(0, 1, 15)[1:-1] ** 1.4))) > 1:
         heights = np.ma.masked_invalid(costs.reshape(shape))
         shades = _SHADES(np.linspace(0, 1, len(levels) + 1))
         axes.contourf(*grid.T.swapaxes(1, 2), heights, levels, colors=list(shades), extend="both")

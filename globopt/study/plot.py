@@ -65,7 +65,7 @@ class Recorder(Trace):
             draw_gap(figure.add_subplot(grid[1, 0], sharex=values), self.samples)
             if self._batches:
                 self.draw_partition(plane := figure.add_subplot(grid[:, 1]))
-                key = "; yellow is best, blue outlines what is feasible" if self._problem.size == 2 else ""
+                key = "; yellow is best, blue outlines what is feasible" if len(plane.collections) > 1 else ""
                 plane.set_title(f"The best point is ringed{key}.", loc="left", fontsize=8.5)
             outcome = result.status if result.objective is None else f"{result.status}, {result.objective:.8g}"
             name = caption(self._problem.name or self._problem.kind, 120 if self._batches else 75)

@@ -109,8 +109,9 @@ class Table:
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
-            opened = (f'<{tag} class="number">' if column.show else f"<{tag}>" for column in self.columns)
-            return "".join(f"{start}{as_html(cell)}</{tag}>" for start, cell in zip(opened, cells, strict=True))
+            pairs = zip(cells, self.columns, strict=True)
+            classed = ((cell, "number" if c.show else "short" if len(cell) < 26 else "long") for cell, c in pairs)
+            return "".join(f'<{tag} class="{kind}">{as_html(cell)}</{tag}>' for cell, kind in classed)
 
         head = f"<tr>{line('th', [column.head for column in self.columns])}</tr>"
         if any(column.over for column in self.columns):

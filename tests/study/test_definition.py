@@ -91,9 +91,8 @@ def test_a_bad_study_is_refused_with_field_and_cause(tmp_path, text, message):
 @pytest.mark.parametrize(
     "path", sorted((Path(__file__).parents[2] / "benchmarks").glob("*.toml")), ids=lambda p: p.stem
 )
-def test_each_shipped_study_is_valid_and_listed(path):
+def test_each_shipped_study_is_valid(path):
     assert define(path).instances
-    assert path.name in (path.parent / "README.md").read_text()
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def inner_lines(space, partition="rectangle", size=2):
     axes = Figure().add_subplot()
     recorded(Waves(bounds=[(0, 1)] * size), **options).draw_partition(axes)
     (lines,) = (np.array(one.get_segments()) for one in axes.collections if type(one) is LineCollection)
-    points = (lines[:, :1] + np.linspace(0, 1, 50)[:, None, None, None] * np.diff(lines, axis=1)).reshape(-1, 2)
+    points = (lines[:, :1] + np.linspace(0, 1, 400)[:, None, None, None] * np.diff(lines, axis=1)).reshape(-1, 2)
     box = np.array([1, 1] if size == 2 else [4, 1])
     return points[((points > 0.01 * box) & (points < 0.99 * box)).all(axis=1)].T
 
