@@ -84,11 +84,12 @@ class Job:
             observer.started(self.setup)
         return self.search
 
-    def offer(self, point: Array | None) -> None:
-        """Try the incumbent of a worker or a checkpoint."""
-        if point is not None:
-            with unhurried():
-                self.incumbent.offer(point[None])
+    def offer(self, point: Array | None) -> bool:
+        """Try the incumbent of a worker or a checkpoint, and say whether it is an improvement."""
+        if point is None:
+            return False
+        with unhurried():
+            return self.incumbent.offer(point[None])
 
     def result(self, stop: str | None = None, message: str | None = None) -> Result:
         """Return the result. `stop` is what ended the solve, if it did not run out of regions or nodes."""

@@ -66,9 +66,12 @@ class Searcher(Observer):
         """Return all open regions, and keep them."""
         return Parcel.joined(Parcel.of(self.search.waiting), Parcel.of(self.search.frontier.contents()), self._backlog)
 
-    def drop_roots(self) -> None:
-        """Forget the first regions, when others stand for them."""
-        self.search.waiting = self.search.waiting[:0]
+    def start_afresh(self) -> None:
+        """Forget the search's own regions, when others stand for them."""
+        search = self.search
+        search.waiting = search.waiting[:0]
+        if search.frontier:
+            search.frontier.take(len(search.frontier))
 
     def accept(self, parcel: Parcel) -> None:
         """Take on regions."""

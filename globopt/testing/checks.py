@@ -102,7 +102,7 @@ def _audit(role: str, nodes: int) -> Test:
 
 def _for_all(problems: Any, test: Test, examples: int | None, parts: dict[str, Any]) -> int:
     hypothesis, strategies = require("hypothesis", "testing"), require("hypothesis.strategies", "testing")
-    lists = {role: names(parts.get(role)) for role in ("tightening", "heuristic")}
+    lists: dict[str, Any] = {role: names(parts.get(role)) for role in ("tightening", "heuristic")}
     options = Options(Choice(**parts | lists))
     counts: list[int | None] = []
     refusals: list[Unfit] = []

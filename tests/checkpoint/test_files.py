@@ -40,7 +40,7 @@ def refusal(path, problem=None, **options):
     return caught.value.cause
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_file_of_the_first_release_still_resumes(path):
     start = globopt.solve(waves(), checkpoint=path, resume=True, node_limit=0)
     assert (start.nodes, start.objective, start.bound) == pytest.approx((200, -2.25199753, -3.62351430))

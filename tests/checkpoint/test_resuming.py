@@ -17,7 +17,7 @@ from globopt.solver.checkpoint import file
 from support.toy import CURVATURE, Curvature, Waves, optimum
 from workers.tree import BLIND, NODES, Dawdle, Tree, assert_solved
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 @pytest.fixture

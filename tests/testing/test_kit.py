@@ -8,6 +8,7 @@ from hypothesis import strategies
 
 import globopt
 from globopt import testing
+from globopt.cli import main
 from globopt.hooks import Bounds, Branching, Part, Partition, Relaxation, Space, Tightening
 from globopt.model import Affine
 from globopt.partitions import Rectangle, affine_space
@@ -210,3 +211,11 @@ def test_a_point_that_is_feasible_only_within_the_tolerance_raises_no_alarm(tota
     nearly = 1 - 5e-9
     result = globopt.solve(total, relaxation=f"corner:candidate={nearly}", check_bounds=True, node_limit=20)
     assert result.objective == pytest.approx(-5e-5)
+
+
+def test_the_command_reports_a_violation(problem, tmp_path, capsys):
+    globopt.register(Specimen)
+    globopt.write(problem, path := str(tmp_path / "problem.json"))
+    with pytest.raises(SystemExit, match="1"):
+        main(["solve", path, "--check-bounds", "--branching", "holed"])
+    assert capsys.readouterr().err.startswith("check failed: branching holed: its children")

@@ -145,7 +145,7 @@ print("the script runs")
 
 class Local(Blind):
     def bound_one(self, region, cutoff, warm):
-        if os.getpid() != self.tree.home and not self.count:
+        if os.getpid() != self.tree.home and self.count == 1:
             print("a worker talks", os.getpid(), flush=True)
         return super().bound_one(region, cutoff, warm)
 

@@ -21,7 +21,7 @@ class Tree(globopt.Problem):
     kind = "tree"
 
     def __init__(self, folder, needle=700, mishap=None):
-        """`mishap` is called with the number of regions bounded so far, in each process but this one."""
+        """`mishap` is called with the number of regions bounded so far, in any other process once it has joined."""
         super().__init__(bounds=[[0, 1]])
         self.folder, self.needle, self.mishap, self.home = str(folder), needle, mishap, os.getpid()
 
@@ -47,7 +47,7 @@ class Blind(Relaxation):
 
     def bound_one(self, region, cutoff, warm):
         self.count += 1
-        if self.tree.mishap and os.getpid() != self.tree.home:
+        if self.tree.mishap and self.count > 1 and os.getpid() != self.tree.home:
             self.tree.mishap(self.count)
         low, high = region.data[:, 0]
         if high - low > 1 / LEAVES:

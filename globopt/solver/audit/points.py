@@ -1,5 +1,7 @@
 """Feasible points of a problem, to hold bounds against."""
 
+from typing import Any
+
 import numpy as np
 
 from globopt.errors import Infeasible
@@ -51,7 +53,7 @@ def strictly_feasible(problem: Problem, points: Array) -> Array:
 
     `Problem.feasible` has a tolerance, and a point that needs it may rightly cost less than a bound.
     """
-    met = np.isfinite(points).all(axis=1)
+    met: Any = np.isfinite(points).all(axis=1)
     if points.shape[1] == problem.size:
         polytope, sizes = problem.polytope, np.abs(points)
         if len(polytope.row_upper):

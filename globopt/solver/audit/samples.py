@@ -1,6 +1,7 @@
 """Finds feasible points inside a given region, however small it is and whatever its space."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
@@ -25,7 +26,7 @@ class Sample:
     def __len__(self) -> int:
         return len(self.costs)
 
-    def __getitem__(self, index: slice | Array) -> "Sample":
+    def __getitem__(self, index: Any) -> "Sample":
         return Sample(self.points[index], self.coordinates[index], self.costs[index])
 
     def __add__(self, other: "Sample") -> "Sample":
@@ -72,7 +73,7 @@ class Sampler:
             found = Sample(points, np.asarray(self.space.coordinates(points), dtype=float), costs)[np.isfinite(costs)]
         costs = np.where(np.isnan(found.coordinates).any(axis=1), np.inf, found.costs)
         if costs.min(initial=np.inf) < self.best.costs.min(initial=np.inf):
-            self.best = found[costs.argmin()[None]]
+            self.best = found[[costs.argmin()]]
         return found
 
     def learn(self, candidates: Array | None) -> None:

@@ -72,7 +72,7 @@ class Keeper:
                 f"was made by the method {saved.parts.get('name')!r} with the {role} {saved.parts.get(role)!r}, "
                 f"not {self._parts[role]!r}; resume with the same method and parts"
             )
-        searcher.drop_roots()
+        searcher.start_afresh()
         if changed or not saved.layout.fits(job):
             self._restart(searcher, saved, "its parts or their space have changed since it was saved")
         elif saved.threshold <= saved.floor < job.incumbent.threshold:
@@ -118,13 +118,13 @@ class Keeper:
     def _write(self, **search: Any) -> None:
         """A full disk must not end the solve."""
         best = self._job.incumbent
-        known = {"problem": self._problem, "asked": self._asked, "cost": best.cost, "threshold": best.threshold}
+        search |= {"problem": self._problem, "asked": self._asked, "cost": best.cost, "threshold": best.threshold}
         try:
             if self._must_keep_old and os.path.exists(self._path):
                 os.replace(os.path.realpath(self._path), f"{self._path}.old")
                 _warn(f"{self._path} held an unfinished search that was not resumed; it is kept as {self._path}.old")
             self._must_keep_old = False
-            file.write(file.Checkpoint(incumbent=best.point, **known, **search), self._path)
+            file.write(file.Checkpoint(incumbent=best.point, **search), self._path)
         except (InputError, OSError) as error:
             _warn(f"the checkpoint was not saved: {error}")
 

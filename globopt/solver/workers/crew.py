@@ -18,6 +18,8 @@ Holder = Searcher | Seat
 _ORDERS_AHEAD = 2
 _BEHIND = 0.25
 """A holder is behind when its lowest bound is so much of the gap above the lowest of all."""
+_MOST_MOVED = 0.02
+"""Beyond this share of all nodes, regions move only to a holder that has run dry."""
 _REST_SECONDS = 0.1
 _STOCK_PATIENCE = 1.0
 _PATIENCE = 60.0
@@ -104,6 +106,7 @@ class Crew:
         holders.sort(key=levels.__getitem__)
         donors = [holder for holder in holders if holder.spare >= 2 and holder not in self._promised]
         threshold, now = self._job.incumbent.threshold, perf_counter()
+        can_afford = self._run.counters["regions_moved"] <= _MOST_MOVED * self.nodes
         for receiver in reversed(holders):
             if not donors or receiver is donors[0]:
                 return
@@ -115,7 +118,7 @@ class Crew:
                 self._move(donors.pop(0), receiver, max(8, count), level)
                 continue
             is_behind = level - levels[donor] > _BEHIND * (threshold - levels[donor]) > 0
-            if is_behind and now >= self._rested_at.get(receiver, 0.0):
+            if is_behind and can_afford and now >= self._rested_at.get(receiver, 0.0):
                 self._rested_at[receiver] = now + _REST_SECONDS
                 self._move(donors.pop(0), receiver, max(4, donor.spare // 32), level)
 

@@ -4,6 +4,7 @@ They are not started by `multiprocessing`, which would run the user's script aga
 guard. Each talks over its own standard input and output, and so ends when the main process does, even by a kill.
 """
 
+import gc
 import logging
 import os
 import pickle
@@ -22,7 +23,8 @@ from globopt.solver.workers.worker import Endpoint
 # What plugins print goes to standard error, from the first import on. Ctrl-C is for the main process to handle.
 _PROGRAM = f"""# globopt worker
 import sys; sys.path[:] = sys.argv[1:]
-import os, signal
+import gc, os, signal
+gc.disable()
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 orders, replies = open(os.dup(0), "rb"), open(os.dup(1), "wb")
 os.dup2(os.open(os.devnull, os.O_RDONLY), 0); os.dup2(2, 1)
@@ -92,6 +94,9 @@ def serve(orders: IO[bytes], replies: IO[bytes]) -> None:
     threading.Thread(target=listen, daemon=True).start()
     endpoint = Endpoint()
     with suppress(OSError):
+        _write(replies, endpoint.handle(messages.get()))
+        gc.freeze()  # Imports make much that lasts and little garbage, so the collector was off until now.
+        gc.enable()
         while True:
             _write(replies, endpoint.handle(messages.get()))
     os._exit(0)

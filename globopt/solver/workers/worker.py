@@ -1,5 +1,6 @@
 """A worker: its own parts and its own frontier, which it keeps from one order to the next."""
 
+import math
 import pickle
 import traceback
 from typing import Any
@@ -21,6 +22,7 @@ class Worker:
     def __init__(self, problem: Problem, options: Options, offers: Catalog) -> None:
         self._job = Job(problem, options, offers=offers)
         self.run = Run(None, options.lp_engine)
+        self._shared_cost = math.inf
 
     def answer(self, order: Order | None) -> Reply:
         """Carry out an order, or for None set up."""
@@ -33,8 +35,10 @@ class Worker:
             return Failure(error)
 
     def _greet(self) -> Greeting:
-        self._searcher = Searcher(self._job.set_up())
-        self._searcher.drop_roots()
+        search = self._job.set_up()
+        search.run(1)  # Parts load their compiled code on the first call. No region should have to wait for that.
+        self._searcher = Searcher(search)
+        self._searcher.start_afresh()
         assert self._job.plan is not None
         greeting = Greeting(self._job.plan.describe(), Layout.of(self._job))
         self.run.counters.clear()
@@ -42,11 +46,13 @@ class Worker:
 
     def _work(self, order: Order) -> Report:
         searcher, search, incumbent = self._searcher, self._searcher.search, self._job.incumbent
-        self._job.offer(order.incumbent)
-        nodes, branchings, cost = search.nodes, search.branchings, incumbent.cost
+        if self._job.offer(order.incumbent):
+            self._shared_cost = incumbent.cost
+        nodes, branchings = search.nodes, search.branchings
         searcher.accept(order.regions)
         searcher.advance(order.seconds, order.nodes)
         gift = searcher.give(order.give, order.below) if order.give else EMPTY
+        has_news, self._shared_cost = incumbent.cost < self._shared_cost, incumbent.cost
         counters = dict(self.run.counters)
         self.run.counters.clear()
         return Report(
@@ -59,7 +65,7 @@ class Worker:
             floor=searcher.floor,
             gift=gift,
             stock=searcher.holdings() if order.take_stock or not searcher.open else None,
-            incumbent=incumbent.point if incumbent.cost < cost else None,
+            incumbent=incumbent.point if has_news else None,
         )
 
 
