@@ -72,6 +72,8 @@ def _with_bounds(model: Model) -> Model:
     lower, upper, rows = list(model.lower), list(model.upper), []
     for row in model.rows:
         expression = row.expression
+        if not math.isfinite(expression.constant):
+            raise InputError(f"the constants in the constraint {row.name!r} overflow")
         if (row.lower, row.upper) == (-math.inf, math.inf):
             continue
         if not expression.pieces and row.lower <= expression.constant <= row.upper:

@@ -312,6 +312,12 @@ def test_nl_operators_that_only_ampl_writes(objective, value):
     assert PARSERS[".nl"](nl_with(objective)).objective.value(np.array([1.5, 2.0])) == pytest.approx(value)
 
 
+def test_a_constraint_that_overflows_is_not_lost():
+    text = nl_with("v0", tail="C0\n" + "o2\nn1e99\n" * 3 + "n1e99\nr\n1 5\n").replace(" 2 0 1", " 2 1 1")
+    with pytest.raises(globopt.InputError, match="the constants in the constraint 'c0' overflow"):
+        PARSERS[".nl"](text)
+
+
 def test_big_endian_nl(tmp_path):
     header = "b" + nl_with("").partition("O0")[0][1:].replace(" 0 0 0 1", " 0 0 2 1")
     body = struct.pack(">ciicici", b"O", 0, 1, b"o", 2, b"v", 1) + struct.pack(">cd", b"n", 2.5)
