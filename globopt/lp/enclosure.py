@@ -5,7 +5,7 @@ import numpy as np
 from globopt.errors import Infeasible
 from globopt.lp.certificates import ROUNDOFF
 from globopt.lp.data import entries
-from globopt.lp.extrema import floors
+from globopt.lp.extremes import floors
 from globopt.model import Array, Polytope
 from globopt.model.arrays import identity
 
