@@ -127,8 +127,10 @@ def test_the_shortage_example_matches_enumeration_of_the_open_factories():
         assert result.objective == pytest.approx(best, rel=2e-6)
 
 
-def test_tangents_that_are_replaced_do_not_cycle():
-    assert globopt.solve(globopt.generate("dc_shortage", m=8, n=30), node_limit=400).status == "optimal"
+@pytest.mark.parametrize("relaxation", ["envelope", "envelope:probes=6"])
+def test_tangents_that_are_replaced_do_not_cycle(relaxation):
+    problem = globopt.generate("dc_shortage", m=8, n=30)
+    assert globopt.solve(problem, relaxation=relaxation, node_limit=400).status == "optimal"
 
 
 @pytest.mark.parametrize("has_gradient", [True, False])

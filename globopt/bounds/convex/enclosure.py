@@ -11,7 +11,7 @@ from globopt.bounds.convex.atoms import ROUNDING
 from globopt.bounds.convex.branching import Coordinates
 from globopt.bounds.convex.intervals import argument_range
 from globopt.bounds.convex.lifting import Lifting
-from globopt.bounds.convex.outer import OuterApproximation
+from globopt.bounds.convex.outer import Cell, Outcome, OuterApproximation
 from globopt.errors import Infeasible, InputError
 from globopt.lp import enclose
 from globopt.model import Array, Constraint, Function, Polytope
@@ -93,13 +93,13 @@ def least(polytope: Polytope, constraints: Sequence[Constraint], function: Funct
     columns, order = coordinates.columns, itertools.count()
     outer.enclose(outer.root, columns)
     widths = np.maximum(outer.root.box[1, columns] - outer.root.box[0, columns], 1e-100)
-    waiting = [(-math.inf, next(order), outer.root.copy(), None)]
+    waiting: list[tuple[float, int, Cell, Outcome | None]] = [(-math.inf, next(order), outer.root.copy(), None)]
     while waiting:
         bound, _, cell, found = heapq.heappop(waiting)
         if found is None:
             children = [cell]
         else:
-            if found.point is None or not np.isfinite(widths).all() or next(order) > 2 * nodes:
+            if found.point is None or found.blame is None or not np.isfinite(widths).all() or next(order) > 2 * nodes:
                 return bound
             point = lifting.point(found.point)[None]
             value = float(function(point)[0])
@@ -116,5 +116,5 @@ def least(polytope: Polytope, constraints: Sequence[Constraint], function: Funct
         for child in children:
             outcome = outer.minimise(child, level, tolerance=1e-9)
             if outcome.bound < math.inf:
-                heapq.heappush(waiting, (max(bound, outcome.bound), next(order), child, outcome))  # type: ignore[arg-type]
+                heapq.heappush(waiting, (max(bound, outcome.bound), next(order), child, outcome))
     raise Infeasible("no point meets the constraints")

@@ -70,10 +70,10 @@ class Lifting(Graph):
         for column, weight in (plus or {}).items():
             found.add(column, weight)
         entries = {column: float(weight) for column, weight in found.entries.items()}
-        for column, weight in found.entries.items():
-            if weight != entries[column]:
+        for column, exact in found.entries.items():
+            if exact != entries[column]:
                 reach = max(-self.lower[column], self.upper[column])
-                found.allowance += float(abs(weight - entries[column])) * (reach if reach < math.inf else 0.0)
+                found.allowance += abs(float(exact - entries[column])) * (reach if reach < math.inf else 0.0)
         side = limit - found.constant + found.allowance
         self.row(entries, high=float(side) if float(side) >= side else math.nextafter(float(side), math.inf))
 
@@ -127,7 +127,7 @@ class Lifting(Graph):
     def _expand(self, function: Function) -> _Sum:
         """Return a sum of columns whose true value, less its allowance, is at most the function's."""
         centre = self.centre.astype(Wide)
-        found = _Sum(function.constant + centre @ function.linear)
+        found = _Sum(Wide(centre @ function.linear) + function.constant)
         magnitude = float(np.abs(self.centre) @ np.abs(function.linear))
         found.add_all(function.linear * self.free)
         if function.quadratic is not None:

@@ -217,9 +217,9 @@ class LocalSearch(Heuristic):
             rows = rows.with_rows(constraint.function.linear[None], *np.array([[constraint.lower], [constraint.upper]]))
         for function in (*self._functions, *(constraint.function for constraint in problem.constraints)):
             lower[function.nonlinear_variables()] = upper[function.nonlinear_variables()] = 0.0
-        sides = (np.where(np.isinf(side), side, 0.0) for side in (rows.row_lower, rows.row_upper))
+        floors, ceilings = (np.where(np.isinf(side), side, 0.0) for side in (rows.row_lower, rows.row_upper))
         cost = problem.sign * sum((function.linear for function in self._functions), np.zeros(problem.size))
-        if LinearProgram(Polytope(rows.A, *sides, lower, upper), cost).solve().status == "unbounded":
+        if LinearProgram(Polytope(rows.A, floors, ceilings, lower, upper), cost).solve().status == "unbounded":
             raise Unbounded("the objective improves for ever along variables that enter linearly")
 
 

@@ -113,18 +113,21 @@ class OuterApproximation:
             priced, duals = solution, solution.duals[self._cut_rows]  # type: ignore[index]
             errors = self.faces.measure(box, solution.x, duals, solution.reduced_costs)  # type: ignore[arg-type]
             weights = self._weights(errors, cutoff - solution.bound, tolerance)
-            mendable, blame = weights @ errors.mendable, weights * errors.lasting
+            mendable, blame = float(weights @ errors.mendable), weights * errors.lasting
             has_risen = solution.bound > found.bound + 0.01 * tolerance
             stuck, least = 0 if has_risen or mendable < 0.7 * least else stuck + 1, min(least, mendable)
             found, lasting = Outcome(max(found.bound, solution.bound), solution.x, blame), blame.sum()
             if found.bound >= cutoff - tolerance or not mendable or stuck > _PATIENCE:
                 break
+            wanted = errors.mendable > 0
             if mendable + lasting > 0.25 * tolerance:
                 if mendable < 0.5 * lasting:
                     break
+                # A tangent that gains next to nothing would only push out a useful one.
+                wanted &= weights * errors.mendable >= 0.1 * mendable / len(weights)
             elif is_solution is None or is_solution(solution.x, found.bound):
                 break
-            self.faces.refine(solution.x, duals, errors.mendable > 0, cell.cuts)
+            self.faces.refine(solution.x, duals, wanted, cell.cuts)
         if priced is not None and cutoff < math.inf:
             self._reduce(box, priced, cutoff, column)
         return found

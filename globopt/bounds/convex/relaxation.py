@@ -124,8 +124,7 @@ class LiftedRelaxation(Relaxation):
             candidates.append(self.lifting.point(found.point))
             if lower >= cutoff - self.tolerance(cutoff) or not errors.any() or turn == _PASSES - 1:
                 break
-            blamed = np.argsort(-errors, kind="stable")[: min(self.probes, np.count_nonzero(errors))]
-            if len(blamed) and not self.outer.probe(cell, columns[blamed], found.point):
+            if self.probes and not self.outer.probe(cell, self._to_probe(errors, found.blame), found.point):
                 lower = math.inf
                 break
             left = (cell.box[1, columns] - cell.box[0, columns]) / np.maximum(before, 1e-100)
@@ -136,6 +135,15 @@ class LiftedRelaxation(Relaxation):
         if lower == math.inf or (shrunk[0] > shrunk[1]).any():
             return Bounds(math.inf, tried)
         return Bounds(lower, tried, point, errors, Rectangle(np.ascontiguousarray(shrunk)), warm=cell)
+
+    def _to_probe(self, errors: Array, blame: Array) -> Array:
+        """Return the most blamed coordinates, and the arguments of the most blamed faces where those are others."""
+        places, faces = (
+            np.argsort(-scores, kind="stable")[: min(self.probes, np.count_nonzero(scores > 0.01 * scores.max()))]
+            for scores in (errors, blame)
+        )
+        arguments = [column for face in faces for column in self.outer.faces.arguments[face]][: self.probes]
+        return np.array(list(dict.fromkeys([*self.coordinates.columns[places].tolist(), *arguments])), dtype=np.intp)
 
     def solve(self, cell: Cell, cutoff: float) -> Outcome:
         """Bound the cost over a cell, once."""
