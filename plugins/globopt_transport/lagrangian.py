@@ -36,7 +36,7 @@ class Lagrangian(Probing):
         work.values = (self._values if work.values is None else work.values).copy()
         work.mean = np.empty((4, network.size))
         steps = min(1000, 20 + WORK // (1 + network.cost.size))
-        goals = np.array([work.best - constant, self._enough(work) - constant, steps])
+        goals = np.array([work.best - constant, self._enough(work.best) - constant, steps])
         _ascend(self._sacks, self._production.terms, work.values, work.slopes[0], work.box, goals, work.mean)
         current().count("ascents")
         self._reduce(work, work.values)

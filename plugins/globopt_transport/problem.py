@@ -54,8 +54,7 @@ class ProductionTransport(Problem):
         name: str | None = None,
         source: str | None = None,
     ) -> None:
-        limits, is_unlimited = _with_gaps(capacity)
-        self.capacity = np.where(is_unlimited, np.inf, _amounts(limits, "capacity", "factory"))
+        self.capacity = _capacities(capacity)
         self.demand = _amounts(demand, "demand", "warehouse")
         super().__init__(len(self.capacity), sense=sense, name=name, source=source, variables=variables)
         self._unit_cost, self._no_route = _routes(shipping_cost, self.size, len(self.demand))
@@ -150,6 +149,15 @@ def _amounts(value: Any, field: str, owner: str) -> Array:
         at = int(amounts.argmin())
         raise InputError(f"is {amounts[at]:g}; it must not be negative", f"{field}[{at}]")
     return amounts
+
+
+def _capacities(value: Any) -> Array:
+    numbers, is_unlimited = _with_gaps(value)
+    amounts = _amounts(numbers, "capacity", "factory")
+    for at in np.flatnonzero(is_unlimited):
+        if list(value)[at] not in (None, np.inf):
+            raise InputError("is NaN; write None or inf for no limit", f"capacity[{at}]")
+    return np.where(is_unlimited, np.inf, amounts)
 
 
 def _routes(value: Any, factories: int, warehouses: int) -> tuple[Array, Array]:

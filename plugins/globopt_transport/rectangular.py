@@ -80,7 +80,7 @@ class Secant(Relaxation):
     def __init__(self, setup: Setup) -> None:
         network: Network = setup.model
         self.space = network.space(network.box[1])
-        self._network, self._production, self._gaps = network, network.production, (setup.abs_gap, setup.rel_gap)
+        self._network, self._production, self._enough = network, network.production, setup.enough
         self._flow, self._sacks = network.new_flow(), knapsacks(network.cost, network.demand)
         self._prices, self._values = np.zeros(network.size), np.zeros(len(network.demand))
 
@@ -104,12 +104,8 @@ class Secant(Relaxation):
         legacy = Legacy(pack(self._flow), work.spans, work.values)
         return Bounds(work.lower, work.plan, points, errors, Rectangle(work.box), warm=legacy)
 
-    def _enough(self, work: Work) -> float:
-        """Return a bound at which the kernel will drop the region."""
-        return work.best - 0.99 * max(self._gaps[0], self._gaps[1] * abs(work.best)) if work.best < np.inf else np.inf
-
     def _is_open(self, work: Work) -> bool:
-        return work.lower < self._enough(work)
+        return work.lower < self._enough(work.best)
 
     def _solve(self, work: Work) -> None:
         """Bound the region by secants."""

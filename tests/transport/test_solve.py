@@ -160,6 +160,7 @@ def test_thousands_of_warehouses_take_little_memory():
     ("change", "message"),
     [
         ({"capacity": [1, -2, 3]}, r"capacity\[1\]: is -2"),
+        ({"capacity": [1, None, np.nan]}, r"capacity\[2\]: is NaN"),
         ({"demand": []}, "demand: is empty"),
         ({"demand": [1, 2, None, 4, 5]}, r"demand\[2\]"),
         ({"demand": [1, 2]}, "shipping_cost: is 3 by 5"),
