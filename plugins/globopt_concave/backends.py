@@ -8,15 +8,17 @@ import numpy as np
 
 from globopt.hooks import Nodes
 from globopt.lp import LinearProgram, LpSolution, Warm
-from globopt.lp.dense import FAILED, OPTIMAL, UNBOUNDED, UNFINISHED
+from globopt.lp.dense import CUTOFF, INFEASIBLE, OPTIMAL, UNFINISHED
 from globopt.model import Array, dense
-from globopt.runtime import Run, current
+from globopt.runtime import current
 from globopt_concave import nodes
 from globopt_concave.model import Model
 from globopt_concave.nodes import BOUND, FOUND, LATEST, PIVOTS, POINT, ROUNDOFF, SOLVES, STATUS
 
 _PATIENCE = 50
-_PROBED_CELLS = 2_000_000
+_TURNS = 30
+_CELLS_IN_A_CALL = 2_000_000
+_SETTLED = (OPTIMAL, CUTOFF, INFEASIBLE)
 
 
 @dataclass(frozen=True)
@@ -32,24 +34,21 @@ class Batch:
     def blank(cls, given: Nodes, size: int) -> "Batch":
         """Return the batch before any LP."""
         boxes = np.array(given.regions.data, order="C")
-        rows = np.full((len(boxes), POINT + size + 2 * boxes.shape[2]), np.nan)
-        rows[:, :POINT] = _BLANK
+        rows = nodes.blank_rows(len(boxes), size, boxes.shape[2])
         return cls(boxes, rows, [None] * len(boxes) if given.warm is None else list(given.warm), {})
 
     def copy(self) -> "Batch":
         """Return a batch to go on with. Warm starts are only hints, so they are shared."""
         return Batch(self.boxes.copy(), self.rows.copy(), self.warm.copy(), self.solutions.copy())
 
-    def count(self, run: Run) -> None:
-        """Move the kernels' counts to the run."""
-        solves, pivots = self.rows[:, SOLVES : PIVOTS + 1].sum(axis=0).tolist()
-        self.rows[:, SOLVES : PIVOTS + 1] = 0.0
-        run.count("lp_solves", int(solves))
-        run.count("lp_pivots", int(pivots))
 
-
-_BLANK = np.zeros(POINT)
-_BLANK[[BOUND, LATEST, FOUND, STATUS]] = -np.inf, -np.inf, np.inf, FAILED
+def count_work(rows: Array) -> None:
+    """Move the kernels' counts from their rows to the run."""
+    solves, pivots = rows[:, SOLVES : PIVOTS + 1].sum(axis=0).tolist()
+    rows[:, SOLVES : PIVOTS + 1] = 0.0
+    run = current()
+    run.count("lp_solves", int(solves))
+    run.count("lp_pivots", int(pivots))
 
 
 class General:
@@ -84,7 +83,8 @@ class General:
         """Shrink a node's rectangle by the multipliers of its LP, and solve that again, while it pays."""
         parts, box, row = self.model.parts, batch.boxes[index], batch.rows[index]
         while -np.inf < (before := row[BOUND]) < enough and (solution := batch.solutions[index]).status == "optimal":
-            assert solution.reduced_costs is not None and solution.duals is not None
+            assert solution.reduced_costs is not None
+            assert solution.duals is not None
             prices = solution.reduced_costs[parts.columns]
             prices[self._others] = solution.duals[self._rows]
             lines = np.array(parts.secants(*box))
@@ -132,7 +132,7 @@ class Compiled:
     """The kernels on the dense engine. A node on which they fail passes to `General`."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.program, self._run = model, model.program, current()
+        self.model, self.program = model, model.program
 
     @cached_property
     def _general(self) -> General:
@@ -140,30 +140,40 @@ class Compiled:
 
     def relax(self, batch: Batch, index: int, enough: float) -> None:
         """Solve a node's secant LP from a copy of its parent's state."""
-        warm, row = batch.warm[index], batch.rows[index]
-        state = batch.warm[index] = (warm if isinstance(warm, np.ndarray) else self.model.home).copy()
+        warm = batch.warm[index]
+        batch.warm[index] = (warm if isinstance(warm, np.ndarray) else self.model.home).copy()
+        self._solve(batch, index, enough)
+
+    def _solve(self, batch: Batch, index: int, enough: float) -> None:
+        box = batch.boxes[index]
         for _ in range(_PATIENCE):
-            status = nodes.relax(self.program, state, batch.boxes[index], row, enough)
+            status = nodes.work(self.program, batch.warm[index], box, box, batch.rows[index], enough, enough, 0)
+            if status in _SETTLED:
+                return
             if status != UNFINISHED:
                 break
             current().check()
-        if status in (FAILED, UNFINISHED, UNBOUNDED):
-            current().count("lp_fallbacks")
-            self._general.relax(batch, index, enough)
+        current().count("lp_fallbacks")
+        self._general.relax(batch, index, enough)
 
     def reduce(self, batch: Batch, index: int, level: float, enough: float) -> None:
         """Shrink a node's rectangle by the multipliers of its LP, and solve that again, while it pays."""
         if index in batch.solutions:
             self._general.reduce(batch, index, level, enough)
-        else:
-            nodes.reduce(self.program, batch.warm[index], batch.boxes[index], batch.rows[index], level, enough)
+            return
+        box, turns = batch.boxes[index], max(min(_TURNS, _CELLS_IN_A_CALL // self.program.A.size), 1)
+        if (
+            nodes.work(self.program, batch.warm[index], box, box, batch.rows[index], level, enough, turns)
+            not in _SETTLED
+        ):
+            self._solve(batch, index, enough)
 
     def probe(self, batch: Batch, index: int, forms: Array, level: float, enough: float) -> None:
         """Find the ranges of some forms below the cutoff, then relax and reduce again."""
-        if index not in batch.solutions and batch.rows[index, STATUS] == OPTIMAL:
+        row = batch.rows[index]
+        if index not in batch.solutions and row[STATUS] == OPTIMAL and row[LATEST] > -np.inf:
             current().check()
-            arguments = self.program, batch.warm[index], batch.boxes[index], batch.rows[index]
-            nodes.probe(*arguments, level, forms)
-            if batch.rows[index, BOUND] < enough:
-                nodes.relax(*arguments, enough)
-                nodes.reduce(*arguments, level, enough)
+            nodes.probe(self.program, batch.warm[index], batch.boxes[index], row, level, forms)
+            if row[BOUND] < enough:
+                self._solve(batch, index, enough)
+                self.reduce(batch, index, level, enough)

@@ -10,6 +10,7 @@ from globopt.lp import LpSolution
 from globopt.model import Array
 from globopt.partitions import Cone
 from globopt_concave.local import Descent
+from globopt_concave.model import model_of
 from globopt_concave.patch import Patch
 from globopt_concave.simplicial import Envelope
 from globopt_concave.subspace import Subspace
@@ -31,16 +32,15 @@ class Extension(Relaxation):
     """
 
     def __init__(self, setup: Setup) -> None:
-        self.model, self._gaps = setup.model, (setup.abs_gap / 2, setup.rel_gap / 2)
+        self.model, self._gaps = model_of(setup), (setup.abs_gap / 2, setup.rel_gap / 2)
         self.subspace = subspace = Subspace(self.model, lift=True)
-        descent = Descent(self.model)
-        found = descent.seed()
+        found = Descent(self.model).seed()
         self._vertex = subspace.centre if found is None else found[0]
         self._at_apex = float(setup.problem.sign * setup.problem.value(self._vertex))
         space = subspace.space
         self.space = replace(space, apex=np.clip(subspace.coordinates @ self._vertex, space.lower, space.upper))
         self._diameter = float(np.linalg.norm((space.upper - space.lower) / space.units)) or 1.0
-        self._span, self._envelope = subspace.spanned(len(space.lower), np.inf), Envelope.on(subspace)
+        self._span, self._envelope = subspace.spanned(len(space.lower), np.inf), Envelope(subspace)
         self._span.program.set_cost(-1.0 * np.isin(np.arange(self._span.size), self._span.weights))
 
     def bound_one(self, region: Cone, cutoff: float, warm: Any) -> Bounds:

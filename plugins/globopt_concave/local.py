@@ -2,22 +2,27 @@
 
 import numpy as np
 
-from globopt.errors import Infeasible
 from globopt.hooks import Heuristic, Setup
 from globopt.lp import LinearProgram
+from globopt.lp.dense import OPTIMAL
 from globopt.model import Array
 from globopt.runtime import current
 from globopt_concave import nodes
+from globopt_concave.backends import count_work
 from globopt_concave.model import Model
-from globopt_concave.nodes import FOUND, PIVOTS, POINT, SOLVES
-from globopt_concave.program import KNOBS
+from globopt_concave.nodes import FOUND, POINT
 
 _STEPS = 30
+_SHORT = 1e-6
 _STEEPEST = 1e6
 
 
 def local_search(setup: Setup) -> Heuristic:
-    """Return the compiled search where it serves."""
+    """Return the search that suits the model."""
+    if not isinstance(setup.model, Model):
+        from globopt_concave.factors import product_search
+
+        return product_search(setup.model)
     return CompiledDescent(setup.model) if setup.model.is_dense else Descent(setup.model)
 
 
@@ -52,26 +57,35 @@ class Descent(Heuristic):
 
 
 class CompiledDescent(Heuristic):
-    """`Descent` on the dense engine."""
-
-    restarts = True
+    """`Descent` on the dense engine. A short secant stands for each tangent, which might be vertical."""
 
     def __init__(self, model: Model) -> None:
         self.model, self._state = model, model.home
-        self._row = np.zeros(POINT + model.polytope.size + 2 * len(model.parts))
+        self._box = np.array([model.lower, model.upper])
+        self._steps = _SHORT * (self._box - self._box[::-1])
 
     def seed(self) -> Array | None:
-        model, row = self.model, self._row
-        row[FOUND] = np.inf
-        nodes.relax(model.program, model.home, np.array([model.lower, model.upper]), row, np.inf)
-        self._state = model.home.copy()
-        return self.improve(row[POINT : POINT + model.polytope.size].copy()) if row[FOUND] < np.inf else None
+        """Start from the optimum of the first secant LP, which the root then finds solved."""
+        rows = self._blank()
+        if nodes.work(self.model.program, self.model.home, self._box, self._box, rows[0], np.inf, np.inf, 0) != OPTIMAL:
+            return None
+        self._state, first = self.model.home.copy(), POINT + self.model.polytope.size
+        return self._descend(rows, rows[0, first : first + len(self.model.parts)])
 
     def improve(self, start: Array) -> Array | None:
-        row, run = self._row, current()
-        row[FOUND] = np.inf
-        nodes.descend(self.model.program, self._state, np.ascontiguousarray(start), row)
-        run.count("lp_solves", int(row[SOLVES]))
-        run.count("lp_pivots", int(row[PIVOTS]))
-        row[SOLVES] = row[PIVOTS] = 0
-        return row[None, POINT : POINT + len(start)].copy() if row[FOUND] < np.inf else None
+        return self._descend(self._blank(), self.model.parts.forms @ start)
+
+    def _blank(self) -> Array:
+        return nodes.blank_rows(1, self.model.polytope.size, len(self.model.parts))
+
+    def _descend(self, rows: Array, t: Array) -> Array | None:
+        model, row, first = self.model, rows[0], POINT + self.model.polytope.size
+        for _ in range(_STEPS):
+            before, spans = row[FOUND], np.minimum(np.maximum(t + self._steps, model.lower), model.upper)
+            nodes.work(model.program, self._state, self._box, spans, row, np.inf, np.inf, 0)
+            if row[FOUND] == np.inf or before - row[FOUND] <= 1e-12 * abs(row[FOUND]):
+                break
+            current().check()
+            t = row[first : first + len(t)]
+        count_work(rows)
+        return rows[:, POINT:first] if row[FOUND] < np.inf else None

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from globopt.bounds.separable import Separable, split
-from globopt.errors import InputError
+from globopt.errors import InputError, Unfit
+from globopt.hooks import Setup
 from globopt.lp import enclose, minima, ranges
 from globopt.lp.dense import start, suits_dense
 from globopt.model import Affine, Array, Function, Polytope, Term
@@ -116,24 +117,33 @@ def product_model(problem: Multiplicative) -> Any:
     if not isinstance(factors, Affine) and all(factor.is_affine for factor in factors):
         factors = Affine(np.array([one.linear for one in factors]), np.array([one.constant for one in factors]))
     if not isinstance(factors, Affine) or problem.sign < 0:
-        raise InputError("not yet")
+        from globopt_concave.factors import Factors
+
+        return Factors.of(problem)
     polytope = enclose(problem.polytope)
     function = Function(0.0, np.zeros(problem.size), terms=(Term("log", factors, problem.exponents),))
-    least = minima(polytope, factors.A, factors.b).bounds
-    check_positive(least)
     parts = split(function, polytope.lower, polytope.upper)
-    return _finished(function, parts, polytope, *ranges(polytope, parts.forms), in_logs=True)
+    ends = np.array(ranges(polytope, parts.forms))
+    if not (parts.constant > -np.inf and (parts.values(ends) > -np.inf).all()):
+        raise not_positive(minima(polytope, factors.A, factors.b).bounds)
+    return _finished(function, parts, polytope, ends[0], ends[1], in_logs=True)
 
 
-def check_positive(least: Array) -> None:
-    """Refuse factors with these least values on the feasible set, unless all are positive."""
-    if not least.min() > 0:
-        at = int(least.argmin())
-        raise InputError(
-            f"factor {at} must be positive on the feasible set, but falls to {round(least[at], 9) + 0:.6g}; "
-            "the class quadratic takes a product of two affine factors of any sign",
-            "factors",
-        )
+def not_positive(least: Array) -> InputError:
+    """Return the error for factors with these lower bounds on the feasible set."""
+    at = int(least.argmin())
+    return InputError(
+        f"factor {at} must be positive on the feasible set, but can fall to {round(least[at], 9) + 0:.6g}; "
+        "the class quadratic takes a product of two affine factors of any sign",
+        "factors",
+    )
+
+
+def model_of(setup: Setup) -> Model:
+    """Return the model, or decline a product that is no concave minimisation."""
+    if not isinstance(setup.model, Model):
+        raise Unfit("it minimises products of affine factors only; use the method auto")
+    return setup.model
 
 
 def _over_box(parts: Separable, polytope: Polytope) -> tuple[Array, Array]:

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from globopt.bounds.separable import secant, shrink, value
-from globopt.compiled import compiled, vectorised
-from globopt.lp.dense import OPTIMAL, multipliers, pivots, point, reduce_ranges, replace_row, solve
+from globopt.compiled import borrowing, compiled
+from globopt.lp.dense import FAILED, OPTIMAL, multipliers, pivots, point, reduce_ranges, replace_row, solve
 from globopt.model import CHARGE_THRESHOLD, Array
 from globopt_concave.program import Program
 
@@ -18,26 +18,33 @@ BOUND, FOUND, STATUS, SOLVES, PIVOTS, LATEST, POINT = range(7)
 From POINT on come the x with that value, the forms at the latest LP's point, and their secants' errors there."""
 
 ROUNDOFF = 1.12e-16
-
-WORTH_A_TURN = 0.1
+WORTH_A_TURN = 0.2
 """The share of the gap that a turn of range reduction must close to earn another."""
 
-_TURNS = 30
+_BLANK = np.array([-np.inf, np.inf, FAILED, 0.0, 0.0, -np.inf])
+_TOUCHED = 0.05
 
 
-@vectorised
-def _load(program: Program, box: Array, lower: Array, upper: Array, cost: Array, lines: Array) -> float:
-    """Write the bounds, the secants and the costs of a rectangle's LP, and return its constant, rounded down."""
+def blank_rows(count: int, size: int, forms: int) -> Array:
+    """Return the rows of nodes of which nothing is known."""
+    rows = np.full((count, POINT + size + 2 * forms), np.nan)
+    rows[:, :POINT] = _BLANK
+    return rows
+
+
+@borrowing
+def _load(program: Program, box: Array, spans: Array, limits: Array, cost: Array, lines: Array) -> float:
+    """Write a rectangle's bounds, the secants over `spans` and the costs. Return the LP's constant, rounded down."""
     A, targets, size = program.A, program.targets, len(cost)
-    for k in range(len(lower)):
-        lower[k], upper[k] = program.lower[k], program.upper[k]
+    for k in range(limits.shape[1]):
+        limits[0, k], limits[1, k] = program.lower[k], program.upper[k]
     for j in range(size):
         cost[j] = program.linear[j]
     offset, magnitude = program.constant, abs(program.constant) + program.magnitudes[-1]
     for k in range(len(targets)):
         target, low, high = targets[k], box[0, k], box[1, k]
-        slope, intercept = secant(program.table, k, low, high)
-        lower[target], upper[target], lines[0, k], lines[1, k] = low, high, slope, intercept
+        slope, intercept = secant(program.table, k, spans[0, k], spans[1, k])
+        limits[0, target], limits[1, target], lines[0, k], lines[1, k] = low, high, slope, intercept
         offset += intercept
         magnitude += abs(intercept) + abs(slope) * max(-low, high, 0.0 if target < size else program.magnitudes[k])
         if target < size:
@@ -48,49 +55,21 @@ def _load(program: Program, box: Array, lower: Array, upper: Array, cost: Array,
     return offset - (len(targets) + 4) * ROUNDOFF * magnitude
 
 
-@compiled
-def _workspace(program: Program) -> tuple[Array, Array, Array, Array]:
-    count = len(program.lower)
-    return np.empty(count), np.empty(count), np.empty(len(program.linear)), np.empty((2, len(program.targets)))
-
-
-@compiled
-def note_point(program: Program, x: Array, row: Array) -> bool:
-    """Keep the point (x, A x) in the row if the function is lower there than at any before, and say so."""
+@borrowing
+def _note_point(program: Program, x: Array, row: Array) -> None:
+    """Keep the point (x, A x) in the row if the function is lower there than at any before."""
     level = program.constant
     for j in range(len(program.linear)):
         level += program.linear[j] * x[j]
     for k in range(len(program.targets)):
         level += value(program.table, k, x[program.targets[k]])
-    if not level < row[FOUND]:
-        return False
-    row[FOUND] = level
-    for j in range(len(program.linear)):
-        row[POINT + j] = x[j]
-    return True
+    if level < row[FOUND]:
+        row[FOUND] = level
+        for j in range(len(program.linear)):
+            row[POINT + j] = x[j]
 
 
-@compiled
-def relax(program: Program, state: Array, box: Array, row: Array, enough: float) -> int:
-    """Solve the secant LP and return its status. It may stop once the bound reaches `enough`."""
-    lower, upper, cost, lines = _workspace(program)
-    offset = _load(program, box, lower, upper, cost, lines)
-    status, bound = solve(state, program.A, cost, lower, upper, enough - offset)
-    row[STATUS], row[LATEST] = status, bound + offset - 2 * ROUNDOFF * min(abs(bound), 1e300)
-    row[SOLVES] += 1
-    row[PIVOTS] += pivots(state)
-    if row[LATEST] > row[BOUND]:
-        row[BOUND] = row[LATEST]
-    if status == OPTIMAL:
-        x, first, count = point(state), POINT + len(cost), len(program.targets)
-        note_point(program, x, row)
-        for k in range(count):
-            t = row[first + k] = min(max(x[program.targets[k]], box[0, k]), box[1, k])
-            row[first + count + k] = value(program.table, k, t) - lines[0, k] * t - lines[1, k]
-    return status
-
-
-@compiled
+@borrowing
 def _cut(
     table: Array, magnitudes: Array, box: Array, k: int, low: float, high: float, lines: Array, price: float, gap: float
 ) -> bool:
@@ -110,120 +89,99 @@ def _cut(
     return True
 
 
-@compiled
+@borrowing
 def cut_all(table: Array, magnitudes: Array, box: Array, ends: Array, lines: Array, prices: Array, gap: float) -> bool:
     """Cut every side of the rectangle to within `ends`, and further by its price. Return False if nothing is left."""
-    k = 0
-    while k < len(prices) and _cut(table, magnitudes, box, k, ends[0, k], ends[1, k], lines, prices[k], gap):
-        k += 1
-    return k == len(prices)
+    k = len(prices) - 1
+    while k >= 0 and _cut(table, magnitudes, box, k, ends[0, k], ends[1, k], lines, prices[k], gap):
+        k -= 1
+    return k < 0
 
 
 @compiled
-def _reduce_once(program: Program, state: Array, box: Array, row: Array, level: float) -> bool:
-    """Shrink the rectangle by the multipliers of its solved LP. Return False if no point in it is below `level`."""
-    lower, upper, cost, lines = _workspace(program)
-    offset = _load(program, box, lower, upper, cost, lines)
-    targets, count, gap = program.targets, len(program.targets), level - row[LATEST]
-    prices, ends, basic, used = np.empty(count), np.empty((2, count)), np.empty(count, np.int64), 0
-    for k in range(count):
-        prices[k], basic[used] = multipliers(state)[targets[k]], targets[k]
-        used += prices[k] == 0 and row[len(row) - count + k] > program.knobs[0] * gap
-    room = level - offset + 2 * ROUNDOFF * abs(level - offset)
-    if used and not reduce_ranges(state, program.A, cost, lower, upper, room, basic[:used]):
-        return False
-    for k in range(count):
-        ends[0, k], ends[1, k] = lower[targets[k]], upper[targets[k]]
-    return cut_all(program.table, program.magnitudes, box, ends, lines, prices, gap)
+def work(
+    program: Program, state: Array, box: Array, spans: Array, row: Array, level: float, enough: float, turns: int
+) -> int:
+    """Solve the LP of the secants over `spans`, which for a bound is `box` itself, and return its status.
 
-
-@compiled
-def is_open(row: Array, enough: float) -> bool:
-    """Say whether a node's LP is solved, with a bound that leaves it open."""
-    return row[STATUS] == OPTIMAL and -math.inf < row[LATEST] and row[BOUND] < enough
-
-
-@compiled
-def reduce(program: Program, state: Array, box: Array, row: Array, level: float, enough: float) -> None:
-    """Shrink the rectangle and solve its LP again, for as long as that closes a good share of the gap."""
-    for _ in range(_TURNS):
+    It may stop once the bound reaches `enough`. With `turns` above 0 the LP must be solved already. Each turn
+    then shrinks the rectangle around the points below `level` and solves again, for as long as that pays.
+    """
+    A, targets, size, count = program.A, program.targets, len(program.linear), len(program.targets)
+    limits, lines, ends = np.empty((2, len(program.lower))), np.empty((2, count)), np.empty((2, count))
+    cost, prices, basic, errors = np.empty(size), np.empty(count), np.empty(count, np.int64), POINT + size + count
+    offset, status = _load(program, box, spans, limits, cost, lines), int(row[STATUS])
+    for _ in range(max(turns, 1)):
         before = row[BOUND]
-        if not is_open(row, enough):
-            return
-        if not _reduce_once(program, state, box, row, level):
-            row[BOUND] = math.inf
-            return
-        relax(program, state, box, row, enough)
-        if row[BOUND] - before < program.knobs[1] * (level - before):
-            return
+        if turns:
+            if not (status == OPTIMAL and row[LATEST] > -math.inf and before < enough):
+                break
+            gap, used = level - row[LATEST], 0
+            for k in range(count):
+                prices[k], basic[used] = multipliers(state)[targets[k]], targets[k]
+                used += prices[k] == 0 and row[errors + k] > 1e-6 * gap
+            room = level - offset + 2 * ROUNDOFF * abs(level - offset)
+            is_left = not used or reduce_ranges(state, A, cost, limits[0], limits[1], room, basic[:used])
+            for k in range(count):
+                ends[0, k], ends[1, k] = limits[0, targets[k]], limits[1, targets[k]]
+            if not (is_left and cut_all(program.table, program.magnitudes, box, ends, lines, prices, gap)):
+                row[BOUND] = math.inf
+                break
+            offset = _load(program, box, box, limits, cost, lines)
+        status, bound = solve(state, A, cost, limits[0], limits[1], enough - offset)
+        row[STATUS], row[LATEST] = status, bound + offset - 2 * ROUNDOFF * min(abs(bound) + abs(offset), 1e300)
+        row[SOLVES] += 1
+        row[PIVOTS] += pivots(state)
+        if row[LATEST] > before:
+            row[BOUND] = row[LATEST]
+        if status == OPTIMAL:
+            x = point(state)
+            _note_point(program, x, row)
+            for k in range(count):
+                t = row[POINT + size + k] = min(max(x[targets[k]], box[0, k]), box[1, k])
+                row[errors + k] = value(program.table, k, t) - lines[0, k] * t - lines[1, k]
+        if row[BOUND] - before < WORTH_A_TURN * (level - before):
+            break
+    return status
 
 
 @compiled
 def probe(program: Program, state: Array, box: Array, row: Array, level: float, forms: Array) -> None:
     """Find the ranges of some forms by LPs, among the points whose secant cost is at most `level`.
 
-    The node's own LP is out of date afterwards.
+    The node's LP must be solved, and is out of date afterwards. The farther ends come first, and an end that
+    one of the LPs' points has come near needs no LP of its own.
     """
-    lower, upper, cost, lines = _workspace(program)
-    offset = _load(program, box, lower, upper, cost, lines)
-    A, size, gap = program.A, len(cost), level - row[LATEST]
+    A, size, gap, scratch = program.A, len(program.linear), level - row[LATEST], state.copy()
+    limits, cost, lines = np.empty((2, len(program.lower))), np.empty(size), np.empty((2, len(program.targets)))
+    offset, seen = _load(program, box, box, limits, cost, lines), np.empty((2, len(program.targets)))
     for j in range(size):
         A[-1, j] = cost[j]
-    scratch = state.copy()
     replace_row(scratch, A, len(A) - 1)
-    upper[-1] = level - offset + 2 * ROUNDOFF * abs(level - offset)
+    limits[1, -1] = level - offset + 2 * ROUNDOFF * abs(level - offset)
     for k in forms:
-        target, t = program.targets[k], row[POINT + size + k]
-        for side in range(2):
-            low, high, sign = box[0, k], box[1, k], 2.0 * side - 1.0
-            if (high - t if sign < 0 else t - low) < program.knobs[2 + side] * (high - low):
-                continue
-            for j in range(size):
-                cost[j] = sign * (A[target - size, j] if target >= size else 1.0 if j == target else 0.0)
-            status, bound = solve(scratch, A, cost, lower, upper, math.inf)
-            if status == OPTIMAL:
-                note_point(program, point(scratch), row)
-            row[SOLVES] += 1
-            row[PIVOTS] += pivots(scratch)
-            low, high = (low, min(high, -bound)) if sign < 0 else (max(low, bound), high)
-            if not _cut(program.table, program.magnitudes, box, k, low, high, lines, 0.0, gap):
-                row[BOUND] = math.inf
-                return
-            lower[target], upper[target] = box[0, k], box[1, k]
+        seen[0, k] = seen[1, k] = row[POINT + size + k]
+    for turn in range(2 * len(forms)):
+        k = forms[turn % len(forms)]
+        target, low, high = program.targets[k], box[0, k], box[1, k]
+        if max(high - seen[1, k], seen[0, k] - low) <= _TOUCHED * (high - low):
+            continue
+        sign = -1.0 if high - seen[1, k] >= seen[0, k] - low else 1.0
+        for j in range(size):
+            cost[j] = sign * (A[target - size, j] if target >= size else 1.0 if j == target else 0.0)
+        status, bound = solve(scratch, A, cost, limits[0], limits[1], math.inf)
+        row[SOLVES] += 1
+        row[PIVOTS] += pivots(scratch)
+        if status == OPTIMAL:
+            x = point(scratch)
+            _note_point(program, x, row)
+            for other in forms:
+                t = x[program.targets[other]]
+                seen[0, other], seen[1, other] = min(seen[0, other], t), max(seen[1, other], t)
+        low, high = (low, min(high, -bound)) if sign < 0 else (max(low, bound), high)
+        if not _cut(program.table, program.magnitudes, box, k, low, high, lines, 0.0, gap):
+            row[BOUND] = math.inf
+            break
+        limits[0, target], limits[1, target] = box[0, k], box[1, k]
     for j in range(size):
         A[-1, j] = 0.0
-
-
-@compiled
-def descend(program: Program, state: Array, start: Array, row: Array) -> None:
-    """Minimise the tangent at `start`, then the tangent at that vertex, and so on while the function falls."""
-    A, targets, size = program.A, program.targets, len(start)
-    cost, t = np.empty(size), np.zeros(len(targets))
-    for k in range(len(targets)):
-        for j in range(size):
-            t[k] += start[j] * (A[targets[k] - size, j] if targets[k] >= size else 1.0 if j == targets[k] else 0.0)
-    for _ in range(_TURNS):
-        for j in range(size):
-            cost[j] = program.linear[j]
-        for k in range(len(targets)):
-            target = targets[k]
-            slope = tangent(program.table, k, t[k], program.lower[target], program.upper[target])
-            if target < size:
-                cost[target] += slope
-            else:
-                for j in range(size):
-                    cost[j] += slope * A[target - size, j]
-        status = solve(state, A, cost, program.lower, program.upper, math.inf)[0]
-        row[SOLVES] += 1
-        row[PIVOTS] += pivots(state)
-        if status != OPTIMAL or not note_point(program, point(state), row):
-            return
-        for k in range(len(targets)):
-            t[k] = point(state)[targets[k]]
-
-
-@compiled
-def tangent(table: Array, k: int, t: float, low: float, high: float) -> float:
-    """Return the slope of a short secant around t, which unlike the tangent is never vertical."""
-    step, t = 1e-6 * (high - low), min(max(t, low), high)
-    return secant(table, k, max(low, t - step), min(high, t + step))[0]

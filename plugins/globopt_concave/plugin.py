@@ -8,25 +8,34 @@ from globopt.model import Problem
 from globopt_concave.problems import Concave, Multiplicative
 
 _BOTH = ("concave", "multiplicative")
-_ON_SIMPLICES = ("envelope", "two-phase", "revised")
+_BOXES, _SIMPLICES = ("rectangle",), ("simplex",)
+_LINEARISED = ("envelope", "two-phase", "revised")
 
-_RECTANGLES = Method("auto", "", _BOTH, "rectangle", "secant", "largest-error", selection="best-bound")
-_SIMPLICES = Method("auto", "", _BOTH, "simplex", "envelope", "bisection", selection="best-bound")
-_CONES = Method(
-    "conical", "Tuy's cones with omega subdivision", _BOTH, "cone", "extension", "omega", (), (), "best-bound"
+_RECTANGULAR = Method(
+    "rectangular", "Secants on rectangles", _BOTH, "rectangle", "secant", "largest-error", selection="best-bound"
 )
-_NAGAI = replace(_SIMPLICES, tightening=("lagrangian",), selection="depth-first")
+_SIMPLICIAL = Method(
+    "simplicial", "The standard envelope LP", _BOTH, "simplex", "envelope", "bisection", selection="best-bound"
+)
+_CONICAL = Method("conical", "Tuy's cone method", _BOTH, "cone", "extension", "omega", selection="best-bound")
+_NAGAI = replace(_SIMPLICIAL, tightening=("lagrangian",), selection="depth-first")
 
-_FAST_RECTANGLES = replace(_RECTANGLES, tightening=("reduced-cost", "range-lp"), heuristic=("local-search",))
-_FAST_SIMPLICES = replace(_SIMPLICES, branching="largest-error", heuristic=("local-search",))
+_LOCAL = ("local-search",)
+_SEPARABLE = replace(_RECTANGULAR, branching="skewed", tightening=("reduced-cost", "range-lp"), heuristic=_LOCAL)
+_INSEPARABLE = replace(_SIMPLICIAL, branching="largest-error", heuristic=_LOCAL)
+_CURVED_FACTORS = replace(_RECTANGULAR, relaxation="outer", heuristic=_LOCAL)
 
 
 def _fastest(model: Any) -> Method:
-    return _FAST_RECTANGLES if model.parts.rest is None else _FAST_SIMPLICES
+    from globopt_concave.model import Model
+
+    if not isinstance(model, Model):
+        return _CURVED_FACTORS
+    return _SEPARABLE if model.parts.rest is None else _INSEPARABLE
 
 
-def _part(role: str, name: str, target: str, summary: str, **needs: tuple[str, ...]) -> Part:
-    return Part(role, name, f"globopt_concave.{target}", summary, _BOTH, **needs)
+def _part(role: str, name: str, target: str, summary: str, shapes: tuple[str, ...] = (), *relaxations: str) -> Part:
+    return Part(role, name, f"globopt_concave.{target}", summary, _BOTH, shapes, relaxations)
 
 
 @hookimpl
@@ -36,24 +45,19 @@ def globopt_problem_classes() -> list[type[Problem]]:
 
 @hookimpl
 def globopt_parts() -> list[Part]:
-    boxes, simplices = {"shapes": ("rectangle",)}, {"shapes": ("simplex",)}
-    secants, envelopes = {"relaxations": ("secant",)}, simplices | {"relaxations": ("envelope",)}
+    outer = _part("relaxation", "outer", "factors:Outer", "Tangents of curved factors; option probes", _BOXES)
     return [
-        _part("relaxation", "secant", "secant:Secant", "Secants of the univariate terms", **boxes),
-        _part("relaxation", "envelope", "simplicial:Envelope", "The convex envelope LP; option lift", **simplices),
-        _part("relaxation", "two-phase", "simplicial:TwoPhase", "The envelope over a box (Nagai 3.3)", **simplices),
-        _part(
-            "relaxation",
-            "revised",
-            "simplicial:Revised",
-            "The envelope over all (Nagai 4.3); option delta",
-            **simplices,
-        ),
-        _part("relaxation", "extension", "conical:Extension", "Tuy's level-set extensions", shapes=("cone",)),
-        _part("tightening", "reduced-cost", "secant:ReducedCost", "Shrinks ranges by the LP's multipliers", **secants),
-        _part("tightening", "range-lp", "secant:RangeLp", "Shrinks ranges by LPs; option depth", **secants),
-        _part("tightening", "lagrangian", "simplicial:Lagrangian", "Nagai's second phase", relaxations=_ON_SIMPLICES),
-        _part("branching", "largest-error", "edges:WorstEdge", "The edge where the envelope errs most", **envelopes),
+        _part("relaxation", "secant", "secant:Secant", "Secants of the univariate terms", _BOXES),
+        _part("relaxation", "envelope", "simplicial:envelope", "The convex envelope on the simplex", _SIMPLICES),
+        _part("relaxation", "two-phase", "simplicial:TwoPhase", "The envelope on its box (Nagai 3.3)", _SIMPLICES),
+        _part("relaxation", "revised", "simplicial:Revised", "The envelope everywhere (Nagai 4.3)", _SIMPLICES),
+        _part("relaxation", "extension", "conical:Extension", "Rays extended to a level set (Tuy)", ("cone",)),
+        replace(outer, problems=("multiplicative",)),
+        _part("branching", "skewed", "secant:Skewed", "The worst secant, near its bend", _BOXES, "secant"),
+        _part("branching", "largest-error", "edges:WorstEdge", "The edge that errs most", _SIMPLICES, "envelope"),
+        _part("tightening", "reduced-cost", "secant:ReducedCost", "Ranges from the LP's multipliers", (), "secant"),
+        _part("tightening", "range-lp", "secant:RangeLp", "Ranges by LPs; option depth", (), "secant"),
+        _part("tightening", "lagrangian", "simplicial:Lagrangian", "Nagai's; option scales", (), *_LINEARISED),
         _part("heuristic", "local-search", "local:local_search", "From vertex to vertex along tangents"),
     ]
 
@@ -62,13 +66,13 @@ def globopt_parts() -> list[Part]:
 def globopt_methods() -> list[Method]:
     return [
         Method(
-            "auto", "Rectangles with range reduction; simplices if the function does not split", _BOTH, choose=_fastest
+            "auto", "Branch and reduce on rectangles; simplices for min, norm and callables", _BOTH, choose=_fastest
         ),
-        replace(_RECTANGLES, name="rectangular", summary="Secants on rectangles (Falk and Soland)"),
-        replace(_SIMPLICES, name="simplicial", summary="The standard envelope LP on simplices"),
-        replace(_NAGAI, name="nagai-two-phase", summary="Nagai, chapter 3", relaxation="two-phase"),
-        replace(_NAGAI, name="nagai-revised", summary="Nagai, chapter 4", relaxation="revised"),
-        _CONES,
+        _RECTANGULAR,
+        _SIMPLICIAL,
+        replace(_NAGAI, name="nagai-two-phase", summary="Nagai (2006), chapter 3", relaxation="two-phase"),
+        replace(_NAGAI, name="nagai-revised", summary="Nagai (2006), chapter 4", relaxation="revised"),
+        _CONICAL,
     ]
 
 

@@ -10,9 +10,6 @@ from globopt.compiled import compiled
 from globopt.model import Array, Polytope, dense
 
 
-KNOBS = np.array([-1, 0.1, 0.05, 0.05, 0, 0.5, 3, 0, 0, 0, 0, 0.0])
-
-
 class Program(NamedTuple):
     """lower <= (x, A x) <= upper, and the function constant + linear'x + sum_k phi_k((x, A x)[targets[k]]).
 
@@ -28,7 +25,6 @@ class Program(NamedTuple):
     table: Array
     linear: Array
     constant: float
-    knobs: Array
 
     @classmethod
     def of(cls, parts: Separable, polytope: Polytope, lower: Array, upper: Array) -> "Program":
@@ -37,7 +33,7 @@ class Program(NamedTuple):
         floors = np.concatenate([polytope.lower, polytope.row_lower])
         ceilings = np.concatenate([polytope.upper, polytope.row_upper])
         arrays = _assemble(rows, floors, ceilings, dense(parts.forms), parts.columns, lower, upper, linear)
-        return cls(*arrays, parts.table, linear, parts.constant - parts.error, KNOBS)
+        return cls(*arrays, parts.table, linear, parts.constant - parts.error)
 
 
 @compiled

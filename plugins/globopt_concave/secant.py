@@ -1,22 +1,20 @@
-"""Rectangles in the forms, bounded by secants, and the two ways to shrink them."""
-
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+"""Rectangles in the forms: the bound by secants, two ways to shrink them, and where to cut them."""
 
 import numpy as np
 
 from globopt.errors import Unfit
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Space, Tightening
 from globopt.model import Array
-from globopt.partitions import Rectangle
-from globopt.runtime import current
-from globopt_concave.backends import Batch, Compiled, General
-from globopt_concave.model import Model
-from globopt_concave.nodes import BOUND, FOUND, PIVOTS, POINT, SOLVES, is_open
-from globopt_concave.program import KNOBS
+from globopt.partitions import LargestError, Rectangle
+from globopt_concave.backends import Batch, Compiled, General, count_work
+from globopt_concave.model import model_of
+from globopt_concave.nodes import BOUND, FOUND, POINT
 
 _CELLS_IN_A_BATCH = 400_000
+_LARGEST_BATCH = 128
+_PROBED_AT_ONCE = 2
+_PROBED_AGAIN = 0.6
+_QUARTERS = np.array([[0.0], [0.25], [0.75], [1.0]])
 
 
 class Secant(Relaxation):
@@ -27,16 +25,15 @@ class Secant(Relaxation):
     """
 
     def __init__(self, setup: Setup) -> None:
-        model: Model = setup.model
+        self.model = model = model_of(setup)
         if (rest := model.parts.rest) is not None:
-            name = (*rest.terms, *rest.callables)[0].field
+            name = (rest.terms or rest.callables)[0].field
             raise Unfit(f"{name} is not a sum of univariate functions; use the partition simplex or cone")
-        self.model, self._gaps = model, (setup.abs_gap, setup.rel_gap)
+        self._gaps = setup.abs_gap, setup.rel_gap
         self.space = Space(model.lower, model.upper, lambda points: points @ model.parts.forms.T)
         self.backend = Compiled(model) if model.is_dense else General(model)
-        self.batch_size = (
-            min(max(_CELLS_IN_A_BATCH // model.program.A.size, 2), int(KNOBS[4] or 64)) if model.is_dense else 2
-        )
+        if model.is_dense:
+            self.batch_size = min(max(_CELLS_IN_A_BATCH // model.program.A.size, 2), _LARGEST_BATCH)
 
     def levels(self, cutoff: float) -> tuple[float, float]:
         """Return the level of the cutoff, and the one at which a bound closes its region."""
@@ -50,16 +47,14 @@ class Secant(Relaxation):
         return self.bounds(batch, level)
 
     def bounds(self, batch: Batch, level: float) -> Bounds:
-        """Return what a batch now holds, with the points that improve on `level`."""
+        """Return what a batch now holds, with its points if one improves on `level`."""
         rows, first = batch.rows, POINT + self.model.polytope.size
-        last = first + len(self.model.parts)
-        batch.count(current())
-        best = rows[:, FOUND].argmin()
+        last, best = first + len(self.model.parts), float(rows[:, FOUND].min())
+        count_work(rows)
+        is_better = best + self.model.parts.error + 1e-13 * abs(best) < level
         return Bounds(
             self.model.cost(rows[:, BOUND]),
-            rows[best : best + 1, POINT:first]
-            if rows[best, FOUND] < level - 1e-9 * abs(rows[best, FOUND]) or (KNOBS[9] and rows[best, FOUND] < np.inf)
-            else None,
+            rows[rows[:, FOUND] < level, POINT:first] if is_better else None,
             points=rows[:, first:last],
             errors=rows[:, last:],
             regions=Rectangle(batch.boxes),
@@ -68,7 +63,29 @@ class Secant(Relaxation):
         )
 
 
-class ReducedCost(Tightening):
+class Reduction(Tightening):
+    """Works on each node that its bound leaves open."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.secant: Secant = setup.relaxation
+        self.depth = np.inf
+
+    def tighten(self, nodes: Nodes, found: Bounds, cutoff: float) -> Bounds:
+        level, enough = self.secant.levels(cutoff)
+        chosen = ((found.notes.rows[:, BOUND] < enough) & (nodes.depths <= self.depth)).nonzero()[0]
+        if cutoff == np.inf or not len(chosen):
+            return found
+        batch = found.notes.copy()
+        for index in chosen.tolist():
+            self.narrow(batch, index, level, enough)
+        return self.secant.bounds(batch, level)
+
+    def narrow(self, batch: Batch, index: int, level: float, enough: float) -> None:
+        """Shrink one node's rectangle around the points below `level`, and bound it again."""
+        raise NotImplementedError
+
+
+class ReducedCost(Reduction):
     """Cuts off the values of each form that alone would cost more than the gap, and bounds again with new secants.
 
     A point below the cutoff has |d_k| |t_k - side_k| + phi_k(t_k) - secant_k(t_k) <= cutoff - bound, where d_k is
@@ -76,51 +93,52 @@ class ReducedCost(Tightening):
     Source: Ryoo and Sahinidis, A branch-and-reduce approach to global optimization (1996).
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self.secant: Secant = setup.relaxation
-
-    def tighten(self, nodes: Nodes, found: Bounds, cutoff: float) -> Bounds:
-        if cutoff == np.inf:
-            return found
-        level, enough = self.secant.levels(cutoff)
-        if not len(still_open := (found.notes.rows[:, BOUND] < enough).nonzero()[0]):
-            return found
-        batch = found.notes.copy()
-        for index in still_open.tolist():
-            self.secant.backend.reduce(batch, index, level, enough)
-        return self.secant.bounds(batch, level)
+    def narrow(self, batch: Batch, index: int, level: float, enough: float) -> None:
+        self.secant.backend.reduce(batch, index, level, enough)
 
 
-class RangeLp(Tightening):
-    """Finds, down to `depth`, the range of a form over the points whose secant cost is below the cutoff, by two LPs.
+class RangeLp(Reduction):
+    """Finds, down to `depth`, the range of a form over the points whose secant cost is below the cutoff, by LPs.
 
-    Only forms whose secants err at the LP's point are tried, in rounds, for as long as the bound rises well.
-    Source: Gleixner, Berthold, Müller and Weltge, Three enhancements for optimization-based bound tightening (2017).
+    The forms whose secants err most at the LP's point go first, and get another turn when the gap has shrunk well.
     """
 
     def __init__(self, setup: Setup, depth: int = 0) -> None:
-        self.secant: Secant = setup.relaxation
+        super().__init__(setup)
         self.depth = depth
 
-    def tighten(self, nodes: Nodes, found: Bounds, cutoff: float) -> Bounds:
-        if cutoff == np.inf or not len(shallow := (nodes.depths <= self.depth).nonzero()[0]):
-            return found
-        level, enough = self.secant.levels(cutoff)
-        batch = found.notes.copy()
-        for index in shallow.tolist():
-            self._narrow(batch, index, level, enough)
-        return self.secant.bounds(batch, level)
+    def narrow(self, batch: Batch, index: int, level: float, enough: float) -> None:
+        row, count = batch.rows[index], batch.boxes.shape[2]
+        errors, due = row[len(row) - count :], np.full(count, np.inf)
+        while row[BOUND] < enough and (gap := level - row[BOUND]) > 0:
+            if not len(forms := ((errors > 1e-3 * gap) & (gap < due)).nonzero()[0]):
+                return
+            forms = forms[(-errors[forms]).argsort()[:_PROBED_AT_ONCE]]
+            due[forms] = _PROBED_AGAIN * gap
+            self.secant.backend.probe(batch, index, forms, level, enough)
 
-    def _narrow(self, batch: Batch, index: int, level: float, enough: float) -> None:
-        backend, row, box = self.secant.backend, batch.rows[index], batch.boxes[index]
-        errors, tried = row[len(row) - box.shape[1] :], np.full(box.shape[1], np.inf)
-        for turn in range(1000):
-            if not row[BOUND] < enough:
-                return
-            gap = level - row[BOUND]
-            forms = ((errors > 1e-3 * gap) & (gap < KNOBS[5] * tried)).nonzero()[0]
-            if not len(forms):
-                return
-            forms = forms[(-errors[forms]).argsort()[: int(KNOBS[6])]]
-            tried[forms] = gap
-            backend.probe(batch, index, forms, level, enough)
+
+class Skewed(LargestError):
+    """Cuts the form whose secant errs most, at a place that depends on where its function bends.
+
+    A parabola is cut near the middle. A logarithm, a root or a fixed charge bends most at one end, and is cut
+    between that end and the LP's point: the far child is then nearly linear, and the near one is short.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup, pull=0.0)
+        lower, upper = self.space.lower, self.space.upper
+        first, early, late, last = setup.model.parts.values(lower + _QUARTERS * (upper - lower))
+        skew, bulge = early - late + (last - first) / 2, early + late - first - last
+        is_skewed = np.abs(skew) > 1e-3 * bulge + 1e-9 * (np.abs(first) + np.abs(last))
+        self._pulls = np.where(is_skewed, 0.65, 0.15)
+        self._offsets = (1 - self._pulls) * np.where(is_skewed, skew < 0, 0.5)
+
+    def choose(self, nodes: Nodes, sides: Array) -> tuple[Array, Array]:
+        forms, middles = super().choose(nodes, sides)
+        if nodes.points is None:
+            return forms, middles
+        at = np.arange(len(forms)), forms
+        widths = sides[at]
+        shares = self._offsets[forms] + self._pulls[forms] * (0.5 + (nodes.points[at] - middles) / widths)
+        return forms, middles + widths * np.where(np.isnan(shares), 0.0, (shares - 0.5).clip(-0.42, 0.42))

@@ -13,6 +13,7 @@ from globopt.lp import LinearProgram, LpSolution
 from globopt.model import Array
 from globopt.partitions import Simplex
 from globopt_concave.clipping import crossings
+from globopt_concave.model import model_of
 from globopt_concave.patch import Patch
 from globopt_concave.subspace import Subspace
 
@@ -61,17 +62,7 @@ class Envelope(OnSimplices):
     Source: Horst (1976), as in Nagai (2006), (3.6).
     """
 
-    def __init__(self, setup: Setup, lift: int = 0) -> None:
-        self._build(Subspace(setup.model, bool(lift)))
-
-    @classmethod
-    def on(cls, subspace: Subspace) -> "Envelope":
-        """Return the relaxation in a subspace that is already there."""
-        envelope = cls.__new__(cls)
-        envelope._build(subspace)
-        return envelope
-
-    def _build(self, subspace: Subspace) -> None:
+    def __init__(self, subspace: Subspace) -> None:
         super().__init__(subspace)
         self._span = subspace.spanned(len(subspace.places) + 1, 1.0)
         self._span.program.set_row_bounds(1.0, 1.0, -1)
@@ -100,11 +91,16 @@ class Envelope(OnSimplices):
         return solution.bound + floor - _ROUNDING * np.abs(patch.values).max(), solution
 
 
+def envelope(setup: Setup) -> Envelope:
+    """Return the envelope LP in the nonlinear coordinates alone."""
+    return Envelope(Subspace(model_of(setup), lift=False))
+
+
 class Linearised(OnSimplices):
     """min g(z) over the feasible set, for an affine g below h on the simplex. The LP's matrix never changes."""
 
     def __init__(self, setup: Setup) -> None:
-        super().__init__(Subspace(setup.model, lift=True))
+        super().__init__(Subspace(model_of(setup), lift=True))
         self._program, places = LinearProgram(self.subspace.polytope), self.subspace.places
         self._lower, self._upper = self.subspace.polytope.lower[places], self.subspace.polytope.upper[places]
 
@@ -175,23 +171,36 @@ class Lagrangian(Tightening):
 
     No feasible point lies outside that half-space. The function is concave, so its least value is at one of
     the O(r^2) vertices of the cut simplex. Source: Nagai (2006), sections 3.4.1 and 4.4.1.
+
+    With the LP's own duals, a vertex in the half-space whose reduced cost is zero keeps the bound where it was.
+    `scales` above 1 also tries the duals times 0, 1 / (scales - 1), ..., which is not in the thesis.
     """
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, scales: int = 1) -> None:
+        if scales < 1 or scales % 1:
+            raise InputError(f"scales is {scales}; it must be a whole number from 1 up", "tightening")
         self.model, self._gaps = setup.model, (setup.abs_gap, setup.rel_gap)
+        # Without the duals nothing accounts for the cost of the variables outside the space.
+        self._scales = np.linspace(1.0, 0.0, 1 if setup.relaxation.subspace.outside.any() else int(scales))
 
     def tighten(self, nodes: Nodes, found: Bounds, cutoff: float) -> Bounds:
         lower, closed = found.lower.copy(), self.model.cost(self.model.enough(cutoff, *self._gaps))
         for index, multipliers in enumerate(found.notes):
             if multipliers is not None and lower[index] < closed:
-                lower[index] = np.fmax(lower[index], self.model.cost(lagrangian_level(multipliers)))
+                lower[index] = np.fmax(lower[index], self.model.cost(self.level(multipliers)))
         return replace(found, lower=lower)
 
-
-def lagrangian_level(multipliers: Multipliers) -> float:
-    """Return the Lagrangian bound on the level; inf if the half-space misses the simplex."""
-    patch, terms, slacks = multipliers.patch, multipliers.terms, multipliers.slacks()
-    if not np.isfinite(slacks).all():
-        return -np.inf
-    corners = crossings(np.column_stack([patch.vertices, terms]), slacks)
-    return float((patch(corners[:, :-1]) + corners[:, -1]).min(initial=np.inf) - _ROUNDING * np.abs(terms).max())
+    def level(self, multipliers: Multipliers) -> float:
+        """Return the Lagrangian bound on the level; inf if the half-space misses the simplex."""
+        patch, terms, slacks = multipliers.patch, multipliers.terms, multipliers.slacks()
+        if not np.isfinite(slacks).all():
+            return -np.inf
+        at_vertices = patch.values + terms
+        if (
+            len(self._scales) == 1
+            and (at_vertices[slacks >= 0] <= at_vertices.min() + 1e-13 * np.abs(terms).max()).any()
+        ):
+            return float(at_vertices.min() - _ROUNDING * np.abs(terms).max())  # No cut point can be lower.
+        corners = crossings(np.column_stack([patch.vertices, terms]), slacks)
+        levels = patch(corners[:, :-1]) + self._scales[:, None] * corners[:, -1]
+        return float(levels.min(axis=1, initial=np.inf).max() - _ROUNDING * np.abs(terms).max())

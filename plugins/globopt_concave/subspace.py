@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from globopt.hooks import Space
-from globopt.lp import LinearProgram, extrema
+from globopt.lp import LinearProgram, extrema, minima
 from globopt.model import Affine, Array, Function, Polytope, dense
 from globopt.partitions import affine_space
 from globopt_concave.model import Model
@@ -58,7 +58,7 @@ class Subspace:
     def _lift(self, arguments: Array) -> None:
         polytope, scale = self.model.polytope, np.abs(self.outside).max()
         row = -self.outside / scale
-        if (lowest := extrema(polytope, row[None])[0]).bounds[0] == -np.inf:
+        if minima(polytope, row[None]).bounds[0] == -np.inf:
             polytope = polytope.with_rows(row[None], np.array([-self._ceiling() / scale]), np.array([np.inf]))
         self.coordinates, self.columns = np.vstack([row, self.coordinates]), np.insert(self.columns, 0, -1)
         self.outside, self.linear = np.zeros(self.size), np.insert(self.linear, 0, -scale)
@@ -108,7 +108,7 @@ class Subspace:
 
 
 class Span:
-    """z = base + sum_i weight_i direction_i, with z feasible and 0 <= weight <= ceiling. A last row sums the weights."""
+    """z = base + sum_i weight_i direction_i, with z feasible and 0 <= weight <= ceiling. A last row sums weights."""
 
     def __init__(self, subspace: Subspace, count: int, ceiling: float) -> None:
         polytope, dimension = subspace.polytope, len(subspace.places)
@@ -119,10 +119,11 @@ class Span:
         polytope = widened(polytope, np.zeros(count), np.full(count, ceiling)).with_rows(rows, -free, free)
         self.program, self.size = LinearProgram(polytope), size + count
         self.rows, self.weights = height + np.arange(dimension), size + np.arange(count)
+        self._entries = np.tile(self.rows, count), self.weights.repeat(dimension)
 
     def place(self, base: Array, directions: Array) -> None:
         """Set the base, and the directions as rows."""
-        self.program.set_entries(self.rows[:, None], self.weights, -directions.T)
+        self.program.set_entries(*self._entries, -directions.ravel())
         self.program.set_row_bounds(base, base, self.rows)
 
 

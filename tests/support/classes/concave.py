@@ -80,6 +80,10 @@ def instance(rng, kinds=KINDS, largest=4):
             objective["quadratic"] = (-C.T @ C).tolist()
         else:
             objective["terms"].append(term(rng, str(kind), lower, upper))
+    if rng.random() < 0.7:  # Level the function across the box, so that many vertices compete.
+        middle, steps = (lower + upper) / 2, np.diag(upper - lower) / 2
+        rises = [evaluate.function(objective, middle + s) - evaluate.function(objective, middle - s) for s in steps]
+        objective["linear"] = (objective["linear"] - rises / (upper - lower) + rng.normal(0, 0.02, size)).tolist()
     if rng.random() < 0.25:
         return {"problem": "concave", "sense": "max", "objective": negated(objective), **keys}
     return {"problem": "concave", "objective": objective, **keys}
