@@ -67,9 +67,9 @@ def with_cuts(
 
 
 @compiled
-def _record(found: Array, count: int, depth: float, kind: int, a: int, b: int, c: float) -> int:
-    found[count, 0], found[count, 1], found[count, 2], found[count, 3], found[count, 4] = kind, a, b, c, depth
-    return count + 1
+def _record(row: Array, depth: float, kind: float, a: int, b: int, c: float) -> int:
+    row[0], row[1], row[2], row[3], row[4] = kind, a, b, c, depth
+    return 1
 
 
 @compiled
@@ -97,13 +97,14 @@ def violated_cuts(lifting: Lifting, factors: Array, extras: Array, top: Array, p
             value += images[a, s] * factors[b, s]
         excess = -value if kind == PRODUCT else max(-value, value - extras[b, 0])
         if excess > _VIOLATED:
-            count = _record(found, count, 2 * excess / math.sqrt(norms[a] * norms[b]), kind, a, b, 0.0)
+            count += _record(found[count], 2 * excess / math.sqrt(norms[a] * norms[b]), float(kind), a, b, 0.0)
     for f in range(len(factors) - len(lifting.directions), len(factors)):
         excess = images[f, 0] ** 2
         for s in range(order):
             excess -= images[f, s] * factors[f, s]
         if excess > _TANGENT_VIOLATED:
-            count = _record(found, count, 1 + excess, TANGENT, f, f, extras[f, 0] + extras[f, 1] * images[f, 0])
+            position = extras[f, 0] + extras[f, 1] * images[f, 0]
+            count += _record(found[count], 1 + excess, float(TANGENT), f, f, position)
     for triple in range(len(lifting.triples)):
         r, s, u = lifting.triples[triple, 0], lifting.triples[triple, 1], lifting.triples[triple, 2]
         if top[table[0, r]] == top[table[0, s]] == top[table[0, u]] == 1:
@@ -113,5 +114,5 @@ def violated_cuts(lifting: Lifting, factors: Array, extras: Array, top: Array, p
                 value += factors[g, 0] * images[f, 0] + factors[g, s] * images[f, s]
                 value += factors[h, 0] * (images[f, 0] + images[g, 0]) + factors[h, u] * (images[f, u] + images[g, u])
                 if value < -_VIOLATED:
-                    count = _record(found, count, -0.5 * value, TRIANGLE, f, g, float(h))
+                    count += _record(found[count], -0.5 * value, float(TRIANGLE), f, g, float(h))
     return found[:count]

@@ -78,13 +78,12 @@ def _derivatives(
 def _direction(point: Array, box: Array, gradient: Array, hessian: Array, damping: float, step: Array) -> float:
     """Write a damped Newton step in the variables that no bound holds back. Return the damping that it took."""
     size = len(point)
-    free, count = np.empty(size, np.int64), 0
+    free, count = np.empty(size, np.int64), size
     block, factor, solution = np.empty((size, size)), np.empty((size, size)), np.zeros(size)
     for i in range(size):
         step[i] = 0.0
-        if not ((point[i] <= box[0, i] and gradient[i] >= 0) or (point[i] >= box[1, i] and gradient[i] <= 0)):
-            free[count] = i
-            count += 1
+        free[i - (size - count)] = i
+        count -= (point[i] <= box[0, i] and gradient[i] >= 0) or (point[i] >= box[1, i] and gradient[i] <= 0)
     while count and damping < 1e30:
         for r in range(count):
             solution[r] = -gradient[free[r]]

@@ -14,7 +14,7 @@ def apply_ellipsoid(function: Function, limit: float, floors: Array, ceilings: A
     least eigenvalue, g a bound on the slope in y and r on the rest, e |y|^2 / 2 - g |y| <= r. The radius is
     doubled, which is far more than rounding can take while e >= 1e-9.
     """
-    if limit == math.inf or function.quadratic is None:
+    if limit == math.inf or function.quadratic is None or function.quadratic.diagonal().max() <= 0:
         return
     used = function.nonlinear_variables()
     Q, lower, upper = dense(function.quadratic[used][:, used]), floors[used], ceilings[used]

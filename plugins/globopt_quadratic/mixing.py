@@ -60,7 +60,8 @@ def _centred(forms: Forms, box: Array, free: Array, C: Array) -> tuple[int, floa
     place, count = np.empty(size, np.int64), 0
     for i in range(size):
         origin[i], scale[i] = corner(box[0, i], box[1, i])
-    level, error = shift_row(forms, np.int64(0), origin, scale, shifted, np.empty((2, size)))
+    row = len(forms.constants) - 1  # The only one. A literal 0 would compile `shift_row` once more.
+    level, error = shift_row(forms, row, origin, scale, shifted, np.empty((2, size)))
     for i in range(size):
         place[i], free[count] = count, i
         count += scale[i] > 0

@@ -19,6 +19,10 @@ from globopt_quadratic.propagation import propagate
 _BASIC = 1
 _STANDING_CUTS = 150
 _ROUNDS = 40
+_NEW_ENTRIES = 2_000_000
+"""The entries that one round may add to the matrix."""
+_WORK = 20_000_000
+"""The entries of all the matrices solved for one region. Children carry on from there."""
 _PROGRESS = 0.1
 _IDLE_WEIGHT = 0.01
 
@@ -90,11 +94,13 @@ class Rlt(Relaxation):
         """Solve, add violated cuts and solve again, until that stops paying."""
         patience = 1 if basis is not None else 3
         bound, solution = program.solve(basis, cutoff)
-        first, limit = bound, 10 + self._lifting.products.shape[1]
+        first, work = bound, 0
+        limit = 10 + min(self._lifting.products.shape[1], _NEW_ENTRIES // program.polytope.size)
         for _ in range(_ROUNDS):
             if solution.x is None or solution.warm is None or not (patience and -math.inf < bound < enough):
                 break
-            if not len(new := program.violated(solution.x, limit)):
+            work += program.polytope.A.size
+            if work > _WORK or not len(new := program.violated(solution.x, limit)):
                 break
             is_crowded = len(program.cuts) > len(self._standing) + 2 * limit
             cuts, basis = self._bequest(program, solution) if is_crowded else (program.cuts, solution.warm.basis)

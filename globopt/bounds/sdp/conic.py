@@ -55,7 +55,7 @@ class ConicProgram:
         """Take the data of a box."""
         self._cost.value = cost[self._places] * self._doubling
         if len(quadratic):
-            self._quadratic.value = quadratic[:, *self._places] * self._doubling
+            self._quadratic.value = quadratic[:, self._places[0], self._places[1]] * self._doubling
         if len(linear):
             self._linear.value = linear
 
