@@ -13,7 +13,7 @@ from globopt_reverse_convex.boxes.lines import load, touch
 from globopt_reverse_convex.boxes.secant import suits_kernels
 from globopt_reverse_convex.model import Program
 
-S = [12]
+_SEEDS = 12
 _SEED_ENTRIES = 300_000
 
 
@@ -42,7 +42,7 @@ class EdgeSearch(Heuristic):
     def seed(self) -> Array | None:
         if self._A is None:
             return None
-        return explore(*self._arguments, min(S[0], _SEED_ENTRIES // self._A.size))
+        return explore(*self._arguments, min(_SEEDS, _SEED_ENTRIES // self._A.size))
 
     def improve(self, start: Array) -> Array | None:
         if self._A is None:

@@ -1,10 +1,27 @@
 """What the plugin offers."""
 
+from typing import TYPE_CHECKING
+
 from globopt.hooks import Family, Method, Part, hookimpl
 from globopt.model import Problem
 from globopt_reverse_convex.problem import ReverseConvex
 
-_CLASS, _LOCAL = ("reverse-convex",), ("local-search",)
+if TYPE_CHECKING:
+    from globopt_reverse_convex.model import Program
+
+_CLASS, _LOCAL, _SURROGATE = ("reverse-convex",), ("local-search",), ("surrogate",)
+
+# `auto` leaves out the surrogate where it does not fit, so it serves a user who asks for cones.
+_RECTANGLES = Method("auto", "", _CLASS, "rectangle", "secant", "largest-error", _SURROGATE, _LOCAL)
+_CONES = Method("auto", "", _CLASS, "cone", "cone-lp", "bisection", _SURROGATE, _LOCAL)
+
+
+def choose(program: "Program") -> Method:
+    """Take rectangles, unless a callable reads so many variables that a box has too many corners."""
+    from globopt_reverse_convex.callables import FEW, read_by
+
+    is_wide = any(len(read_by(function, len(program.cost))) > FEW for function in program.excess.callables)
+    return _CONES if is_wide else _RECTANGLES
 
 
 @hookimpl
@@ -18,59 +35,31 @@ def globopt_parts() -> list[Part]:
         shapes, relaxations = tuple(shape.split()), tuple(relaxation.split())
         return Part(role, name, f"globopt_reverse_convex.{target}", summary, _CLASS, shapes, relaxations)
 
+    kinks, surrogate = "boxes.branching:LargestErrorAtKinks", "hulls.surrogate:Surrogate"
     return [
-        part(
-            "partition", "cone", "hulls.cover:ApexCones", "Cones from the LP's optimum, inside the bounds that it is on"
-        ),
+        part("partition", "cone", "hulls.cover:apex_cones", "Cones from the LP's optimum"),
         part("relaxation", "secant", "boxes.secant:secant", "Secants of the constraint's terms", "rectangle"),
-        part(
-            "relaxation", "cone-lp", "hulls.conical:ConeLp", "The plane through the rays' crossings (Nagai 6.3)", "cone"
-        ),
-        part(
-            "relaxation", "envelope", "hulls.simplicial:envelope", "The plane through the vertices' values", "simplex"
-        ),
-        part(
-            "branching",
-            "largest-error",
-            "boxes.branching:LargestErrorAtKinks",
-            "The form that the secants blame, at a kink if any",
-            "rectangle",
-            "secant",
-        ),
-        part(
-            "tightening",
-            "surrogate",
-            "hulls.surrogate:Surrogate",
-            "The cone and one aggregated row, solved exactly (Nagai 6.4)",
-            "cone",
-            "cone-lp",
-        ),
+        part("relaxation", "cone-lp", "hulls.conical:ConeLp", "The plane through the crossings (Nagai 6.3)", "cone"),
+        part("relaxation", "envelope", "hulls.simplicial:envelope", "Values at the vertices; option focus", "simplex"),
+        part("branching", "largest-error", kinks, "The form that is blamed, at a kink if any", "rectangle", "secant"),
+        part("tightening", "surrogate", surrogate, "One aggregated row, solved exactly (Nagai 6.4)", "cone", "cone-lp"),
         part("heuristic", "local-search", "local:edge_search", "Along edges of the polytope, to the boundary"),
     ]
 
 
 @hookimpl
 def globopt_methods() -> list[Method]:
-    def published(name: str, summary: str, *tightening: str) -> Method:
+    def published(name: str, summary: str, tightening: tuple[str, ...]) -> Method:
         return Method(name, summary, _CLASS, "cone", "cone-lp", "bisection", tightening, _LOCAL, "depth-first")
 
     return [
-        Method(
-            "auto",
-            "Secants on rectangles, with range reduction",
-            _CLASS,
-            "rectangle",
-            "secant",
-            "largest-error",
-            (),
-            _LOCAL,
-        ),
-        published("conical", "Nagai (2006), section 6.3: cbb_lp"),
-        published("nagai-surrogate", "Nagai (2006), section 6.4: cbb_s", "surrogate"),
+        Method("auto", "Secants on rectangles; cones for a callable of many variables", _CLASS, choose=choose),
+        published("conical", "Nagai (2006), section 6.3", ()),
+        published("nagai-surrogate", "Nagai (2006), section 6.4", _SURROGATE),
     ]
 
 
 @hookimpl
 def globopt_families() -> list[Family]:
-    summary = "m rows, n columns with slacks, a sum of r squares (Nagai (6.6))"
+    summary = "m rows, n columns with the slacks, and a sum of r squares (Nagai (6.6))"
     return [Family("reverse_nagai", "globopt_reverse_convex.families:reverse_nagai", summary)]

@@ -8,52 +8,32 @@ import numpy as np
 
 from globopt.errors import Infeasible, InputError, Unbounded
 from globopt.hooks import Nodes, Setup
-from globopt.lp import LinearProgram, LpSolution, enclose
+from globopt.lp import LpSolution, enclose
 from globopt.model import Array
 from globopt.partitions import Rectangle
 from globopt_reverse_convex.boxes.branching import LargestErrorAtKinks
 from globopt_reverse_convex.boxes.secant import Secant
+from globopt_reverse_convex.ceiling import cheapest, focused, relaxed, with_cost_between
 from globopt_reverse_convex.local import EdgeSearch
 from globopt_reverse_convex.model import Program
 
-_MOST_NODES = 5000
+_MOST_NODES = 3000
+_MOST_SEARCHES = 30
 _DISTANCES = np.array([0.0, 1.0, 1e2, 1e4, 1e6, 1e9, 1e12])
 
 
 def confined(program: Program) -> Program:
     """Return the program over a polytope on which the cost is bounded and, if possible, the nonlinear variables too."""
-    solution = _relaxed(program)
-    if solution.status == "optimal" and len(known := _feasible(program, [solution])):
-        return replace(program, known=known)
-    if solution.status == "optimal" and _has_ranges(program):
-        return program
+    solution = relaxed(program)
+    if solution.status == "optimal" and solution.x is not None:
+        if len(known := cheapest(program, solution.x[None])):
+            return replace(program, known=known)
+        if _has_ranges(program):
+            return program
     program = _narrowed(program)
-    if (solution := _relaxed(program)).status != "optimal":
-        program = _with_cost_between(program, _least_cost(program), math.inf)
-        solution = _relaxed(program)
-    if _has_ranges(program) or solution.x is None:
-        return program
-    if len(known := _feasible(program, [solution, *EdgeSearch(program).walk(solution.x)])):
-        ceiling = known[0] @ program.cost + 1e-6 * (1 + np.abs(known[0]) @ np.abs(program.cost))
-        program = replace(_with_cost_between(program, -math.inf, ceiling), known=known)
-    return program
-
-
-def _relaxed(program: Program) -> LpSolution:
-    """Solve the LP without the nonlinear constraint."""
-    solution = LinearProgram(program.polytope, program.cost).solve()
-    if solution.status == "infeasible":
-        raise Infeasible("no point meets the constraints")
-    return solution
-
-
-@np.errstate(all="ignore")
-def _feasible(program: Program, solutions: list[LpSolution]) -> Array:
-    """Return the cheapest feasible point of some solutions as a row, or no rows."""
-    problem = program.problem
-    points = problem.tidy(np.array([solution.x[: problem.size] for solution in solutions if solution.x is not None]))
-    points = points[problem.feasible(points)]
-    return points[(points @ program.cost).argsort()[:1]]
+    if relaxed(program).status != "optimal":
+        program = with_cost_between(program, _least_cost(program), math.inf)
+    return focused(program)
 
 
 def _has_ranges(program: Program) -> bool:
@@ -72,11 +52,6 @@ def _narrowed(program: Program) -> Program:
     return replace(program, polytope=enclose(polytope))
 
 
-def _with_cost_between(program: Program, floor: float, ceiling: float) -> Program:
-    polytope = program.polytope.with_rows(program.cost[None], np.array([floor]), np.array([ceiling]))
-    return replace(program, polytope=enclose(polytope))
-
-
 def _least_cost(program: Program) -> float:
     """Return a lower bound on cost'x, by splitting rectangles until no secant LP is unbounded.
 
@@ -85,14 +60,14 @@ def _least_cost(program: Program) -> float:
     relaxation, search = Secant(program), EdgeSearch(program)
     branching = LargestErrorAtKinks(Setup(program.problem, program, "rectangle", 0.0, 0.0, relaxation))
     waiting, least = deque([np.array([relaxation.space.lower, relaxation.space.upper])]), math.inf
-    for _ in range(_MOST_NODES):
+    for count in range(_MOST_NODES):
         corners = waiting.popleft()
         t, errors = np.full(corners.shape[1], np.nan), np.zeros(corners.shape[1])
         solution = relaxation.solve(relaxation.axes.boxes(corners), t, errors)
         if solution.bound > -math.inf:
             least = min(least, solution.bound)
         else:
-            _follow(program, search, solution)
+            _follow(program, search if count < _MOST_SEARCHES or count % _MOST_SEARCHES == 0 else None, solution)
             node = Nodes.roots(Rectangle(corners[None]))
             node = replace(node, points=relaxation.axes.coordinates(t)[None], errors=errors[None])
             if not len(children := branching.split(node)[0]):
@@ -107,13 +82,14 @@ def _least_cost(program: Program) -> float:
     )
 
 
-def _follow(program: Program, search: EdgeSearch, solution: LpSolution) -> None:
+def _follow(program: Program, search: EdgeSearch | None, solution: LpSolution) -> None:
     """Raise `Unbounded` if an LP's ray, or that of a local search from it, proves it."""
     size = program.polytope.size
     if solution.x is None or solution.ray is None:
         return
     near, ray = solution.x[:size], solution.ray[:size]
-    for step in (solution, *search.walk(near), *search.walk(near + 1e3 * (1 + np.abs(near).max()) * ray)):
+    far = near + 1e3 * (1 + np.abs(near).max()) * ray
+    for step in (solution, *search.walk(near), *search.walk(far)) if search else (solution,):
         direction = ray if step.ray is None else step.ray[:size]
         if step.x is not None and _stays_feasible(program, step.x[:size], direction):
             moving = np.flatnonzero(np.abs(direction) > 1e-9).tolist()

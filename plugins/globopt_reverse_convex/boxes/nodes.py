@@ -10,95 +10,103 @@ from globopt.model import Array
 from globopt_reverse_convex.boxes.lifting import Curves
 from globopt_reverse_convex.boxes.lines import blame, draw, load, squeeze
 
-_PROBING_WORK = 1e8
+_TURNS = 12
+_PROGRESS = 0.03
+"""A box is solved again while that closes this share of its gap."""
+_SHALLOW = 6
+"""Down to this depth every form is probed, and below it only those with a share `_BLAMED` of the violation."""
+_BLAMED = 0.1
+_WORK = 1e8
+"""The tableau entries that one call may update before it stops shrinking boxes."""
 
 
 @compiled
-def _probe(
-    state: Array, A: Array, curves: Curves, sides: Array, level: float, wanted: Array, work: Array, K: Array
-) -> bool:
-    """Shrink the ranges of the wanted forms by LPs, among the points that cost at most `level`; False if none does."""
-    size, cost_row = A.shape[1], sides.shape[1] - len(curves.constants) - 1
-    scratch, direction, spent = state.copy(), np.zeros(size), 0.0
-    attained = np.zeros((2, len(wanted)), np.bool_)
-    sides[1, cost_row] = level
+def _count(work: Array, state: Array, A: Array) -> None:
+    """Add the last LP to the numbers of LPs, of pivots, and of entries updated."""
+    work[0] += 1
+    work[1] += pivots(state)
+    work[2] += (pivots(state) + 5) * A.size
+
+
+@compiled
+def _probe(state: Array, A: Array, curves: Curves, sides: Array, level: float, wanted: Array, work: Array) -> bool:
+    """Shrink the ranges of the wanted forms by LPs, among the points that cost at most `level`; False if none does.
+
+    An end that some LP's vertex has attained needs no LP of its own.
+    """
+    cost_row, scratch, direction = sides.shape[1] - len(curves.constants) - 1, state.copy(), np.empty(A.shape[1])
+    is_open = np.empty((2, len(wanted)), np.bool_)
     for k in range(len(wanted)):
-        for end in range(2):
-            target, sign = curves.targets[k], 1.0 - 2.0 * end
-            if not wanted[k] or attained[end, k] or spent > _PROBING_WORK:
-                continue
-            for j in range(size):
-                direction[j] = 0.0
-            for entry in range(curves.starts[k], curves.starts[k + 1]):
-                direction[curves.columns[entry]] = sign * curves.entries[entry]
-            if end == 0 and point(state)[target] <= sides[0, target]:
-                continue
-            if end == 1 and point(state)[target] >= sides[1, target]:
-                continue
-            if K[7]:
-                for j in range(len(state)):
-                    scratch[j] = state[j]
-            status, bound = solve(scratch, A, direction, sides[0], sides[1], math.inf)
-            work[0], work[1], spent = work[0] + 1, work[1] + pivots(scratch), spent + (pivots(scratch) + 5) * A.size
-            if status == INFEASIBLE:
-                return False
-            if status != OPTIMAL:
-                spent = math.inf
-                continue
-            sides[end, target] = sign * max(sign * sides[end, target], bound)
-            for other, place in enumerate(curves.targets):
-                attained[0, other] |= point(scratch)[place] <= sides[0, place]
-                attained[1, other] |= point(scratch)[place] >= sides[1, place]
+        t = point(state)[curves.targets[k]]
+        is_open[0, k] = wanted[k] and t > sides[0, curves.targets[k]]
+        is_open[1, k] = wanted[k] and t < sides[1, curves.targets[k]]
+    sides[1, cost_row] = level
+    for index in range(2 * len(wanted)):
+        k, end = index // 2, index % 2
+        if not is_open[end, k] or work[2] > _WORK:
+            continue
+        target, sign = curves.targets[k], 1.0 - 2.0 * end
+        direction[:] = 0.0
+        for entry in range(curves.starts[k], curves.starts[k + 1]):
+            direction[curves.columns[entry]] = sign * curves.entries[entry]
+        status, bound = solve(scratch, A, direction, sides[0], sides[1], math.inf)
+        _count(work, scratch, A)
+        if status == INFEASIBLE:
+            return False
+        if status == OPTIMAL:
+            sides[end, target], vertex = sign * max(sign * sides[end, target], bound), point(scratch)
+            for other in range(k, len(wanted)):
+                is_open[0, other] &= vertex[curves.targets[other]] > sides[0, curves.targets[other]]
+                is_open[1, other] &= vertex[curves.targets[other]] < sides[1, curves.targets[other]]
     sides[1, cost_row] = math.inf
     return True
 
 
 @compiled
 def _relax(
-    state: Array, A: Array, cost: Array, curves: Curves, sides: Array, level: float, enough: float, probes: int,
-    t: Array, errors: Array, x: Array, work: Array, K: Array,
+    state: Array, A: Array, cost: Array, curves: Curves, sides: Array, level: float, enough: float, depth: int,
+    t: Array, errors: Array, x: Array, work: Array,
 ) -> tuple[float, float]:  # fmt: skip
-    """Solve, shrink `sides`, and solve again while that pays. Return the bound and the violation at x.
+    """Solve, shrink `sides`, and solve again while that pays. Return the bound, and the violation at x.
 
-    The violation is inf if there is no x, and NaN if the engine failed.
+    The violation is inf if there is no x, and NaN if the engine failed or found no bound.
     """
     first, count = len(A) - len(curves.constants), len(t)
     rows, lines, box = np.empty((len(A) - first, A.shape[1])), np.empty((2, count)), np.empty((2, count))
-    wanted, best, violation = np.empty(count, np.bool_), -math.inf, math.nan
-    for turn in range(100):
+    wanted, probes = np.empty(count, np.bool_), 4 if depth == 0 else 2 if depth <= _SHALLOW else 1
+    best, violation = -math.inf, math.nan
+    for _ in range(_TURNS):
         draw(curves, sides, t, rows, lines)
         for row in range(first, len(A)):
-            is_new = turn == 0
+            is_new = best == -math.inf  # A still holds the rows of another box.
             for j in range(A.shape[1]):
                 is_new |= A[row, j] != rows[row - first, j]
                 A[row, j] = rows[row - first, j]
             if is_new:
                 replace_row(state, A, row)
         status, bound = solve(state, A, cost, sides[0], sides[1], enough)
-        work[0], work[1], before, best = work[0] + 1, work[1] + pivots(state), best, max(best, bound)
+        _count(work, state, A)
+        gain, best = bound - best, max(best, bound)
         if status != OPTIMAL:
             return best, math.inf if status in (INFEASIBLE, CUTOFF) else violation
-        violation = blame(curves, point(state), lines, errors)
-        for k, target in enumerate(curves.targets):
-            t[k] = point(state)[target]
+        vertex = point(state)
+        violation = blame(curves, vertex, lines, errors)
+        for k in range(count):
+            t[k] = vertex[curves.targets[k]]
+            wanted[k] = depth <= _SHALLOW or errors[k] > _BLAMED * violation
         for j in range(len(x)):
-            x[j] = point(state)[j]
-        if best >= enough or violation <= 0:
+            x[j] = vertex[j]
+        if best >= enough or violation <= 0 or work[2] > _WORK:
             break
-        is_slow = turn >= K[0] or not best - before > K[1] * (level - best)
         if level < math.inf:
             squeeze(curves, sides, lines, multipliers(state), level - bound, box)
-            if K[2] and not reduce_ranges(state, A, cost, sides[0], sides[1], level, curves.targets):
+            if not reduce_ranges(state, A, cost, sides[0], sides[1], level, curves.targets):
                 return level, violation
             load(curves, box, sides)
-        if is_slow:
-            if probes == 0 or (
-                turn > 0 and not best - before >= K[6] * (level - best) and level < math.inf and probes < K[4] and K[8]
-            ):
+        if not gain > _PROGRESS * (level - best):
+            if probes == 0:
                 break
-            for k in range(count):
-                wanted[k] = errors[k] > K[3] * violation or probes > 1
-            if not _probe(state, A, curves, sides, level, wanted, work, K):
+            if not _probe(state, A, curves, sides, level, wanted, work):
                 return level, violation
             probes -= 1
     return best, violation
@@ -107,32 +115,24 @@ def _relax(
 @compiled
 def relax_all(
     states: Array, A: Array, cost: Array, curves: Curves, root: Array, level: float, enough: float, depths: Array,
-    boxes: Array, points: Array, errors: Array, candidates: Array, K: Array,
+    boxes: Array, t: Array, errors: Array, x: Array,
 ) -> tuple[Array, Array, Array]:  # fmt: skip
-    """Bound each box, and shrink it in place. Return the bounds, the violations, and the numbers of LPs and pivots."""
-    bounds, violations, work = np.empty(len(boxes)), np.empty(len(boxes)), np.zeros(2, np.int64)
+    """Bound each box, and shrink it in place. Return the bounds, the violations, and the work done.
+
+    `level` is the incumbent's cost'x, and a bound of `enough` closes a box. The rows of `t` come in as the
+    parents' values of the forms. They, `errors` and `x` go out as those of each LP's last point.
+    """
+    bounds, violations, work = np.empty(len(boxes)), np.empty(len(boxes)), np.zeros(3)
     for node in range(len(boxes)):
         sides = root.copy()
         load(curves, boxes[node], sides)
-        probes = int(K[4] if depths[node] == 0 else K[5])
         bounds[node], violations[node] = _relax(
-            states[node],
-            A,
-            cost,
-            curves,
-            sides,
-            level,
-            enough,
-            probes,
-            points[node],
-            errors[node],
-            candidates[node],
-            work,
-            K,
+            states[node], A, cost, curves, sides, level, enough, depths[node], t[node], errors[node], x[node], work
         )
-        for k, target in enumerate(curves.targets):
-            if sides[0, target] > sides[1, target]:
+        for k in range(len(curves.targets)):
+            low, high = sides[0, curves.targets[k]], sides[1, curves.targets[k]]
+            if low > high:
                 bounds[node] = max(bounds[node], level)
             else:
-                boxes[node, 0, k], boxes[node, 1, k] = sides[0, target], sides[1, target]
+                boxes[node, 0, k], boxes[node, 1, k] = low, high
     return bounds, violations, work

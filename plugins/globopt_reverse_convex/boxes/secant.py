@@ -17,7 +17,6 @@ from globopt_reverse_convex.boxes.nodes import relax_all
 from globopt_reverse_convex.callables import plane_below
 from globopt_reverse_convex.model import Program
 
-K = np.array([3, 0.1, 1, 0.1, 3, 0, 0.1, 0, 0, 16])
 _DENSE_ENTRIES = 300_000
 _BATCH_ENTRIES = 200_000
 _FAR = 1e3
@@ -52,7 +51,7 @@ class Secant(Relaxation):
         self._A = np.array(dense(self.lifting.polytope.A), order="C") if suits_kernels(program) else None
         if self._A is not None:
             self._cold = start(self._A)
-            self.batch_size = 2 * int(min(max(_BATCH_ENTRIES // self._A.size, 1), K[9]))
+            self.batch_size = 2 * int(min(max(_BATCH_ENTRIES // self._A.size, 1), 16))
 
     def bound(self, nodes: Nodes, cutoff: float) -> Bounds:
         count, boxes, run = len(nodes), self.axes.boxes(nodes.regions.data), current()
@@ -75,7 +74,7 @@ class Secant(Relaxation):
                 enough,
                 nodes.depths,
             )
-            bounds, violations, work = relax_all(*arguments, boxes, points, errors, x, K)
+            bounds, violations, work = relax_all(*arguments, boxes, points, errors, x)
             warm = [state.copy() if is_open else None for state, is_open in zip(states, bounds < enough, strict=True)]
             run.count("lp_solves", int(work[0]))
             run.count("lp_pivots", int(work[1]))
@@ -100,7 +99,9 @@ class Secant(Relaxation):
         if (sides[0] > sides[1]).any():
             return LpSolution("infeasible", math.inf)
         draw(curves, sides, t, rows, lines)
-        slopes, intercept = self._plane(sides)
+        slopes, intercept = plane_below(
+            self.program.excess.callables, *sides[:, : len(self.program.cost)], self.program.problem.polytope
+        )
         rows[0, : len(slopes)] += slopes
         sides[1, -len(rows)] -= intercept
         self._lp = lp = self._lp or LinearProgram(lifting.polytope, lifting.cost)
@@ -123,13 +124,6 @@ class Secant(Relaxation):
                 return solution._replace(bound=level)
             box[:] = smaller
         return solution
-
-    def _plane(self, sides: Array) -> tuple[Array, float]:
-        """Return a plane below the callables."""
-        lower, upper = sides[:, : self.program.polytope.size]
-        limit = self.program.problem.polytope.upper
-        planes = [plane_below(function, lower, upper, limit) for function in self.program.excess.callables]
-        return sum((slopes for slopes, _ in planes), np.zeros(len(lower))), sum(height for _, height in planes)
 
     def _blame_callables(self, x: Array, below: float, box: Array, errors: Array) -> None:
         """Charge the callables' height above their plane to the widest of the variables that they read."""

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from globopt.errors import Infeasible
 from globopt.hooks import Bounds, Relaxation, Setup, Space
-from globopt.lp import LinearProgram, LpSolution
+from globopt.lp import LpSolution
 from globopt.model import Array, Polytope
 from globopt.partitions import Cone
+from globopt_reverse_convex.ceiling import cheapest, relaxed
 from globopt_reverse_convex.hulls.crossing import crossings
 from globopt_reverse_convex.hulls.excess import Excess
 from globopt_reverse_convex.hulls.frame import frame_of, single_variables
@@ -40,21 +40,19 @@ class ConeLp(Relaxation):
         self.program: Program = setup.model
         self.frame = frame = frame_of(self.program, holds_linear_part=True)
         lower, upper = frame.ranges
-        self.start = self._start()
+        self.start = frame.vertices[0] if (start := relaxed(self.program).x) is None else start
         apex = self._apex()
         reach = np.maximum(np.abs(frame.coordinates(frame.vertices) - apex).max(axis=0), 1.0)
         box = np.where(np.isinf(lower), apex - reach, lower), np.where(np.isinf(upper), apex + reach, upper)
         self.space = Space(*box, frame.coordinates, apex=apex)
         self.widths = np.maximum(box[1] - box[0], 1e-6 * self.space.units)
-        with np.errstate(all="ignore"):
-            start = self.program.problem.tidy(self.start[None])
-            self._known = np.concatenate([self.program.known, start[self.program.problem.feasible(start)]])
+        self._known = np.concatenate([self.program.known, cheapest(self.program, self.start[None])])
         self._faces = np.concatenate([np.eye(len(apex)), frame.excess.T])
         self._room = np.hstack([frame.ranges - apex, frame.argument_ranges - frame.excess.arguments(apex)])
         self._noise = (
             8 * EPSILON * (np.abs(self._faces) @ np.abs(apex) + np.append(0 * apex, np.abs(frame.excess.offsets)))
         )
-        self._lp = HullProgram(self.program, self._loosened(apex), frame.M, len(apex), frame.linear)
+        self._lp = HullProgram(self.program, self._loosened(apex), frame.M, len(apex), np.zeros((2, len(self.start))))
 
     def bound_one(self, region: Cone, cutoff: float, warm: Any) -> Bounds:
         apex, rays, excess = region.apex, region.rays, self.frame.excess
@@ -113,15 +111,8 @@ class ConeLp(Relaxation):
             floor, (solution.reduced_costs[len(self.start) :].clip(0.0) + prices @ rows) * (1 - 4 * EPSILON)
         )
 
-    def _start(self) -> Array:
-        """Return the optimum of the plain LP."""
-        solution = LinearProgram(self.program.polytope, self.program.cost).solve()
-        if solution.status == "infeasible":
-            raise Infeasible("no point meets the linear constraints")
-        return self.frame.vertices[0] if solution.x is None else solution.x
-
     def _apex(self) -> Array:
-        """Return the start, put on the faces of the box that it is near; or another point, if rounding demands it."""
+        """Return the optimum of the plain LP, put on the faces of the box that it is near; or another point, if rounding demands it."""
         frame, (lower, upper) = self.frame, self.frame.ranges
         z, others = frame.coordinates(self.start).clip(lower, upper), frame.coordinates(frame.vertices)
         near = 1e-9 * np.ptp(others, axis=0) + 1e-12 * np.abs(z)

@@ -12,9 +12,6 @@ class ApexCones(Partition):
     So no ray leaves the box through a face that the apex is on, where a root's domain may end.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        pass
-
     def cover(self, space: Space) -> Region:
         apex = space.lower if space.apex is None else space.apex
         axes = np.diag(np.where(apex >= space.upper, -space.units, space.units))
@@ -23,3 +20,8 @@ class ApexCones(Partition):
         # The q axes and the negative of their sum span their space positively; each cone leaves one out.
         cones[np.arange(len(inner)), 1 + inner] = -axes[inner].sum(axis=0)
         return Cone(cones)
+
+
+def apex_cones(setup: Setup) -> ApexCones:
+    """Build the partition."""
+    return ApexCones()

@@ -8,7 +8,7 @@ import numpy as np
 
 from globopt.bounds.separable import secant, value
 from globopt.compiled import compiled
-from globopt.model import Array, PythonFunction, Term
+from globopt.model import Array, Polytope, PythonFunction, Term
 from globopt_reverse_convex.callables import plane_below
 
 _ROUNDING = 1e-15
@@ -32,8 +32,9 @@ class Excess:
     terms: tuple[tuple[Term, slice], ...]
     callables: tuple[PythonFunction, ...]
     read: Array
-    base: Array
-    """The variables that callables read, and a point that gives the others a value."""
+    """The variables that callables read."""
+    polytope: Polytope
+    """The user's own, within whose bounds callables are trusted."""
 
     def __call__(self, z: Array) -> Array:
         """Return the values at rows of coordinates, less their rounding error; NaN outside the domain."""
@@ -67,23 +68,23 @@ class Excess:
         steps = (np.where(rates > 0, self.domain[1], self.domain[0]) - self.arguments(starts)) / rates
         return np.where(rates != 0, steps, np.inf).min(axis=1, initial=np.inf).clip(0.0)
 
-    def lowered(self, z: Array, box: Array) -> "Excess":
+    def lowered(self, z: Array, box: Array, everywhere: bool = False) -> "Excess":
         """Return a concave function that is defined at the rows of z, and no greater where the arguments are in `box`.
 
         Each piece that has no value at one of the points gives way to a line, or a plane, below it on the box.
+        With `everywhere`, all pieces do, except min, max and norm terms.
         """
         t, first = self.arguments(z), len(self.T) - len(self.read)
         is_left = ((t < self.domain[0]) | (t > self.domain[1])).any(axis=0)
+        is_left |= everywhere
         table, domain, tilts, constant = self.table.copy(), self.domain.copy(), np.zeros(len(self.T)), self.constant
         for k in np.flatnonzero(is_left[:first]):
             tilts[k], intercept = secant(self.table, k, box[0, k], box[1, k])
             constant, table[k] = constant + intercept, 0.0
         callables = self.callables
         if is_left[first:].any() or not all(np.isfinite(f.value(self._points(t))).all() for f in callables):
-            (lower, upper), callables, is_left[first:] = self._points(box), (), True
-            for function in self.callables:
-                slopes, intercept = plane_below(function, lower, upper, self._points(self.domain)[1])
-                constant, tilts[first:] = constant + intercept, tilts[first:] + slopes[self.read]
+            slopes, intercept = plane_below(callables, *self._points(box), self.polytope)
+            constant, tilts[first:], callables, is_left[first:] = constant + intercept, slopes[self.read], (), True
         domain[0, is_left], domain[1, is_left] = -np.inf, np.inf
         reach = np.abs(self.T) @ np.abs(z).max(axis=0, initial=0.0) + np.abs(self.offsets)
         constant += tilts @ self.offsets - _ROUNDING * (np.abs(tilts) @ reach)
@@ -92,7 +93,8 @@ class Excess:
 
     def _points(self, t: Array) -> Array:
         """Return the points at which to call the callables, for rows of arguments."""
-        points, first = np.tile(self.base, (len(t), 1)), len(self.T) - len(self.read)
+        first = len(self.T) - len(self.read)
+        points = np.clip(np.zeros((len(t), 1)), self.polytope.lower, self.polytope.upper)
         points[:, self.read] = t[:, first:].clip(self.domain[0, first:], self.domain[1, first:])
         return points
 

@@ -57,7 +57,9 @@ def frame_of(program: Program, holds_linear_part: bool) -> Frame:
     terms = tuple((term, slice(stops[index], stops[index + 1])) for index, term in enumerate(rest.terms))
     table = np.concatenate([parts.table, np.zeros((len(arguments) - len(parts), *parts.table.shape[1:]))])
     T = np.ascontiguousarray(T)
-    excess = Excess(float(constant), slopes, T, offsets, table, domain, terms, rest.callables, read, base)
+    excess = Excess(
+        float(constant), slopes, T, offsets, table, domain, terms, rest.callables, read, program.problem.polytope
+    )
     return Frame(M, excess, linear * (not holds_linear_part), ranges, argument_ranges.clip(*domain), vertices)
 
 

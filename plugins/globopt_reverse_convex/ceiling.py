@@ -1,0 +1,90 @@
+"""Cutting off the part of the polytope that costs more than a feasible point."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from globopt.errors import Infeasible
+from globopt.hooks import Nodes
+from globopt.lp import LinearProgram, LpSolution, enclose
+from globopt.model import Array
+from globopt.partitions import Rectangle
+from globopt_reverse_convex.boxes.secant import Secant
+from globopt_reverse_convex.local import EdgeSearch
+from globopt_reverse_convex.model import Program
+
+_ROUNDS = 3
+
+
+def focused(program: Program) -> Program:
+    """Return the program over the points that local searches, and the secants of the first rectangle, leave open."""
+    if (start := relaxed(program).x) is None:
+        return program
+    search, polytope = EdgeSearch(program), program.polytope
+    outward = np.where(polytope.upper == np.inf, 1.0, -1.0 * (polytope.lower == -np.inf)) * (1 + np.abs(start))
+    program = _capped(program, start[None], search.seed(), search.improve(start), search.improve(start + outward))
+    for _ in range(_ROUNDS):
+        program, points = _shrunk(program)
+        if not len(points):
+            break
+        program = _capped(program, points, search.improve(points[0]))
+    return program
+
+
+def _ceiling(program: Program) -> float:
+    """Return a value of cost'x a little above that of the known point."""
+    magnitudes = 1 + np.abs(program.known) @ np.abs(program.cost) + abs(program.offset)
+    return float((program.known @ program.cost + 1e-6 * magnitudes).min(initial=np.inf))
+
+
+def _capped(program: Program, *found: Array | None) -> Program:
+    """Return the program with a ceiling on its cost, if one of some rows of points is feasible and lowers it."""
+    better = replace(program, known=cheapest(program, np.concatenate([rows for rows in found if rows is not None])))
+    if (
+        not (better.known @ program.cost).min(initial=np.inf)
+        < (program.known @ program.cost).min(initial=np.inf) - 1e-9
+    ):
+        return program
+    return with_cost_between(better, -np.inf, _ceiling(better))
+
+
+def _shrunk(program: Program) -> tuple[Program, Array]:
+    """Return the program over the ranges that the relaxation `secant` leaves, and its candidates."""
+    relaxation, parts, polytope = Secant(program), program.parts, program.polytope
+    root = Rectangle.between(relaxation.space.lower[None], relaxation.space.upper[None])
+    cutoff = _ceiling(program) + program.offset
+    found = relaxation.bound(Nodes.roots(root), cutoff)
+    if not found.lower[0] < cutoff or found.candidates is None:
+        return program, program.known[:0]
+    low, high = relaxation.axes.boxes(found.regions.data)[0, :, : len(parts)]
+    lower, upper, is_own = polytope.lower.copy(), polytope.upper.copy(), parts.columns >= 0
+    lower[parts.columns[is_own]], upper[parts.columns[is_own]] = low[is_own], high[is_own]
+    polytope = polytope.with_bounds(lower, upper).with_rows(parts.forms[~is_own], low[~is_own], high[~is_own])
+    program = replace(program, polytope=polytope)
+    if len(program.known) and found.lower[0] >= cutoff - 2 * (_ceiling(program) - program.known[0] @ program.cost):
+        # The gap is all but closed. Earlier, a floor would only hide from the LPs which of their points is best.
+        program = with_cost_between(program, math.nextafter(found.lower[0] - program.offset, -math.inf), math.inf)
+    return program, found.candidates
+
+
+def relaxed(program: Program) -> LpSolution:
+    """Solve the LP without the nonlinear constraint. Raises `Infeasible`."""
+    solution = LinearProgram(program.polytope, program.cost).solve()
+    if solution.status == "infeasible":
+        raise Infeasible("no point meets the constraints")
+    return solution
+
+
+@np.errstate(all="ignore")
+def cheapest(program: Program, points: Array) -> Array:
+    """Return the cheapest of the points that is feasible, as a row, or no rows."""
+    points = program.problem.tidy(points)
+    points = points[program.problem.feasible(points)]
+    return points[(points @ program.cost).argsort()[:1]]
+
+
+def with_cost_between(program: Program, floor: float, ceiling: float) -> Program:
+    """Return the program with one more row, on cost'x, and the bounds that follow from it."""
+    polytope = program.polytope.with_rows(program.cost[None], np.array([floor]), np.array([ceiling]))
+    return replace(program, polytope=enclose(polytope))
