@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing
 from globopt.model import Array
 from globopt_quadratic.forms import ROUNDOFF
 from globopt_quadratic.lifting import EQUATION, PRODUCT, TANGENT, TRIANGLE, Lifting
@@ -20,7 +20,7 @@ _VIOLATED = 1e-5
 _TANGENT_VIOLATED = 1e-10
 
 
-@compiled
+@borrowing
 def _add_product(row: Array, table: Array, f: Array, g: Array, sign: float) -> tuple[float, float]:
     """Add sign * [f g] to a row. Return its constant and the sum of its terms' magnitudes."""
     magnitude = 0.0
@@ -34,18 +34,20 @@ def _add_product(row: Array, table: Array, f: Array, g: Array, sign: float) -> t
     return sign * f[0] * g[0], magnitude
 
 
-@compiled
 def with_cuts(
     base: Array, given: Array, cuts: Array, table: Array, factors: Array, extras: Array
 ) -> tuple[Array, Array]:
     """Return the rows and their sides, with a row for each cut below them."""
     height, width = base.shape
     A, sides = np.zeros((height + len(cuts), width)), np.zeros((2, height + len(cuts)))
-    for row in range(height):
-        sides[0, row], sides[1, row] = given[0, row], given[1, row]
-        for column in range(width):
-            A[row, column] = base[row, column]
-    moved = np.empty(factors.shape[1])
+    A[:height], sides[:, :height] = base, given
+    _write_cuts(A, sides, np.ascontiguousarray(cuts), table, factors, extras, np.empty(factors.shape[1]))
+    return A, sides
+
+
+@borrowing
+def _write_cuts(A: Array, sides: Array, cuts: Array, table: Array, factors: Array, extras: Array, moved: Array) -> None:
+    height = len(A) - len(cuts)
     for cut in range(len(cuts)):
         kind, a, b, row = int(cuts[cut, 0]), int(cuts[cut, 1]), int(cuts[cut, 2]), A[height + cut]
         f, g = factors[a], factors[b]
@@ -63,33 +65,35 @@ def with_cuts(
         error = 6 * ROUNDOFF * magnitude
         sides[0, height + cut] = -constant - error
         sides[1, height + cut] = extras[b, 0] + error if kind == EQUATION else math.inf
-    return A, sides
 
 
-@compiled
+@borrowing
 def _record(row: Array, depth: float, kind: float, a: int, b: int, c: float) -> int:
     row[0], row[1], row[2], row[3], row[4] = kind, a, b, c, depth
     return 1
 
 
-@compiled
 def violated_cuts(lifting: Lifting, factors: Array, extras: Array, top: Array, point: Array) -> Array:
     """Return the cuts that a point of the linear program violates, each followed by how deep it cuts."""
-    order, table = factors.shape[1], lifting.table
-    moments = np.zeros((order, order))
-    for r in range(order):
-        for s in range(order):
-            moments[r, s] = point[table[r, s]] if table[r, s] >= 0 else 0.0
-    moments[0, 0] = 1.0
-    images, norms = np.zeros(factors.shape), np.zeros(len(factors))
+    found = np.empty((len(lifting.pairs) + len(lifting.directions) + 4 * len(lifting.triples), 5))
+    return found[
+        : _find_cuts(lifting, factors, extras, top, point, np.zeros(factors.shape), np.zeros(len(factors)), found)
+    ]
+
+
+@borrowing
+def _find_cuts(
+    lifting: Lifting, factors: Array, extras: Array, top: Array, point: Array, images: Array, norms: Array, found: Array
+) -> int:
+    """Write the violated cuts and count them. `images` gets [f] and each [f t] for a factor f, and `norms` |f|^2."""
+    order, table, count = factors.shape[1], lifting.table, 0
     for f in range(len(factors)):
         for r in range(order):
             if factors[f, r] != 0:
                 norms[f] += factors[f, r] ** 2
                 for s in range(order):
-                    images[f, s] += factors[f, r] * moments[r, s]
+                    images[f, s] += factors[f, r] * (point[table[r, s]] if table[r, s] >= 0 else r + s == 0)
 
-    found, count = np.empty((len(lifting.pairs) + len(lifting.directions) + 4 * len(lifting.triples), 5)), 0
     for pair in range(len(lifting.pairs)):
         kind, a, b = lifting.pairs[pair, 0], lifting.pairs[pair, 1], lifting.pairs[pair, 2]
         value = 0.0
@@ -115,4 +119,4 @@ def violated_cuts(lifting: Lifting, factors: Array, extras: Array, top: Array, p
                 value += factors[h, 0] * (images[f, 0] + images[g, 0]) + factors[h, u] * (images[f, u] + images[g, u])
                 if value < -_VIOLATED:
                     count += _record(found[count], -0.5 * value, float(TRIANGLE), f, g, float(h))
-    return found[:count]
+    return count

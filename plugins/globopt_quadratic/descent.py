@@ -8,18 +8,21 @@ import math
 
 import numpy as np
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing
 from globopt.model import Array
+from globopt.runtime import current
 from globopt_quadratic.cholesky import backward, factorise, forward
 from globopt_quadratic.forms import Forms
 
 _VALUE, _FORCE, _MULTIPLIER, _NORM = range(4)
+_GRADIENT, _STEP, _TRIAL, _SCRATCH = range(4)
+_HESSIAN, _BLOCK, _FACTOR = range(3)
 _ROUNDS = 14
 _STEPS = 25
 _FEASIBLE = 1e-10
 
 
-@compiled
+@borrowing
 def _merit(forms: Forms, point: Array, rows: Array, weight: float, penalty: float) -> float:
     """Return the merit. Record each row's value, and its force: the merit's derivative in that value."""
     merit = 0.0
@@ -36,7 +39,7 @@ def _merit(forms: Forms, point: Array, rows: Array, weight: float, penalty: floa
     return merit
 
 
-@compiled
+@borrowing
 def _slopes(forms: Forms, row: int, point: Array, slopes: Array) -> int:
     """Write a row's gradient at its own variables, and return where its linear terms end."""
     middle = forms.starts[row]
@@ -50,11 +53,11 @@ def _slopes(forms: Forms, row: int, point: Array, slopes: Array) -> int:
     return middle
 
 
-@compiled
+@borrowing
 def _derivatives(
-    forms: Forms, point: Array, rows: Array, penalty: float, is_curved: bool, gradient: Array, hessian: Array
+    forms: Forms, point: Array, rows: Array, penalty: float, is_curved: bool, vectors: Array, hessian: Array
 ) -> None:
-    slopes = np.zeros(len(point))
+    gradient, slopes = vectors[_GRADIENT], vectors[_SCRATCH]
     for i in range(len(point)):
         gradient[i] = 0.0
         for j in range(len(point)):
@@ -74,12 +77,12 @@ def _derivatives(
             hessian[forms.second[term], forms.first[term]] += force * forms.values[term]
 
 
-@compiled
-def _direction(point: Array, box: Array, gradient: Array, hessian: Array, damping: float, step: Array) -> float:
+@borrowing
+def _direction(point: Array, box: Array, vectors: Array, squares: Array, free: Array, damping: float) -> float:
     """Write a damped Newton step in the variables that no bound holds back. Return the damping that it took."""
-    size = len(point)
-    free, count = np.empty(size, np.int64), size
-    block, factor, solution = np.empty((size, size)), np.empty((size, size)), np.zeros(size)
+    size = count = len(point)
+    gradient, step, solution = vectors[_GRADIENT], vectors[_STEP], vectors[_SCRATCH]
+    hessian, block, factor = squares[_HESSIAN], squares[_BLOCK], squares[_FACTOR]
     for i in range(size):
         step[i] = 0.0
         free[i - (size - count)] = i
@@ -106,15 +109,25 @@ def _direction(point: Array, box: Array, gradient: Array, hessian: Array, dampin
     return damping
 
 
-@compiled
-def _minimise(forms: Forms, point: Array, box: Array, rows: Array, weight: float, penalty: float) -> None:
+@borrowing
+def _minimise(
+    forms: Forms,
+    point: Array,
+    box: Array,
+    rows: Array,
+    vectors: Array,
+    squares: Array,
+    free: Array,
+    weight: float,
+    penalty: float,
+) -> None:
     """Lower the merit by Newton steps, each searched along its projection onto the box."""
     size = len(point)
-    gradient, step, trial, hessian = np.zeros(size), np.zeros(size), np.zeros(size), np.empty((size, size))
+    gradient, step, trial = vectors[_GRADIENT], vectors[_STEP], vectors[_TRIAL]
     merit, damping, least = _merit(forms, point, rows, weight, penalty), 0.0, 1e-11 * penalty
     for _ in range(_STEPS):
-        _derivatives(forms, point, rows, penalty, weight > 0, gradient, hessian)
-        damping = _direction(point, box, gradient, hessian, max(damping / 16, least), step)
+        _derivatives(forms, point, rows, penalty, weight > 0, vectors, squares[_HESSIAN])
+        damping = _direction(point, box, vectors, squares, free, max(damping / 16, least))
         slope, longest, unblocked = 0.0, 0.0, 1.0
         for i in range(size):
             slope += gradient[i] * step[i]
@@ -142,27 +155,38 @@ def _minimise(forms: Forms, point: Array, box: Array, rows: Array, weight: float
         merit = reached
 
 
-@compiled
-def descend(forms: Forms, point: Array, box: Array, penalty: float) -> None:
-    """Move a point of the box in place: to a local minimum, unless the first penalty is inf; then to a feasible one."""
-    height = len(forms.constants)
-    rows, slopes = np.zeros((4, height)), np.zeros(len(point))
-    for row in range(height):
+@borrowing
+def _set_norms(forms: Forms, point: Array, rows: Array, slopes: Array) -> None:
+    for row in range(len(forms.constants)):
         middle, norm = _slopes(forms, row, point, slopes), 0.0
         for term in range(forms.starts[row], forms.starts[row + 1]):
             norm = max(norm, abs(slopes[forms.first[term]]) if term < middle else 0.1 * abs(forms.values[term]))
         rows[_NORM, row] = norm if norm > 0 else math.inf if row == 0 else 1e100
-    before = math.inf
+
+
+@borrowing
+def _update_multipliers(rows: Array) -> float:
+    """Return the largest change."""
+    change = 0.0
+    for row in range(1, rows.shape[1]):
+        multiplier = rows[_FORCE, row] * rows[_NORM, row]
+        change = max(change, abs(multiplier - rows[_MULTIPLIER, row]))
+        rows[_MULTIPLIER, row] = multiplier
+    return change
+
+
+def descend(forms: Forms, point: Array, box: Array, penalty: float) -> None:
+    """Move a point of the box in place: to a local minimum, unless the first penalty is inf; then to a feasible one."""
+    size, run, before = len(point), current(), math.inf
+    rows, vectors = np.zeros((4, len(forms.constants))), np.zeros((4, size))
+    arrays = point, box, rows, vectors, np.empty((3, size, size)), np.empty(size, np.int64)
+    _set_norms(forms, point, rows, vectors[_SCRATCH])
     for _ in range(_ROUNDS if penalty < math.inf else 0):
-        _minimise(forms, point, box, rows, 1.0, penalty)
-        change = 0.0
-        for row in range(1, height):
-            multiplier = rows[_FORCE, row] * rows[_NORM, row]
-            change = max(change, abs(multiplier - rows[_MULTIPLIER, row]) / penalty)
-            rows[_MULTIPLIER, row] = multiplier
+        run.check()
+        _minimise(forms, *arrays, 1.0, penalty)
+        change = _update_multipliers(rows) / penalty
         if change < _FEASIBLE or penalty > 1e7:
             break
         penalty, before = penalty * (10 if change > 0.02 * before else 2), change
-    for row in range(height):
-        rows[_MULTIPLIER, row] = 0.0
-    _minimise(forms, point, box, rows, 0.0, 1.0)
+    rows[_MULTIPLIER] = 0.0
+    _minimise(forms, *arrays, 0.0, 1.0)

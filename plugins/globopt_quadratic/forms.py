@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing, compiled
 from globopt.model import Array, Constraint, Function, Polytope
 
 ROUNDOFF = 1.12e-16
@@ -101,7 +101,7 @@ def _exact_product(a: float, b: float) -> tuple[float, float]:
     return product, ((high_a * high_b - product) + high_a * low_b + low_a * high_b) + low_a * low_b
 
 
-@compiled
+@borrowing
 def shift_row(forms: Forms, row: int, origin: Array, scale: Array, shifted: Array, work: Array) -> tuple[float, float]:
     """Write a row's coefficients in t into `shifted`. Return its constant, and its error over the unit cube.
 
@@ -145,7 +145,7 @@ def room(side: float, constant: float, error: float) -> float:
     return side - constant + (error + 4 * ROUNDOFF * abs(side))
 
 
-@compiled
+@borrowing
 def narrow(lower: Array, upper: Array, variable: int, origin: float, scale: float, least: float, most: float) -> None:
     """Shrink a variable's range to the image of least <= t <= most, rounded outward."""
     if scale < 0:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing
 from globopt.model import Array
 from globopt_quadratic.forms import ROUNDOFF, Forms, corner, narrow, room, shift_row
 from globopt_quadratic.lifting import Lifting
@@ -15,11 +15,16 @@ ORIGIN, SCALE, BOTTOM, TOP = range(4)
 _WIDE = 1e7
 
 
-@compiled
 def frame_of(forms: Forms, products: Array, lower: Array, upper: Array) -> Array:
     """Return the frame of a box. A very wide variable that is in no product stays near zero, for precision."""
+    frame = np.zeros((4, len(lower) + products.shape[1]))
+    _write_frame(forms, products, lower, upper, frame, np.zeros(len(lower)))
+    return frame
+
+
+@borrowing
+def _write_frame(forms: Forms, products: Array, lower: Array, upper: Array, frame: Array, is_factor: Array) -> None:
     size = len(lower)
-    frame, is_factor = np.zeros((4, size + products.shape[1])), np.zeros(size)
     for term in range(len(forms.values)):
         if forms.second[term] >= 0:
             is_factor[forms.first[term]] = is_factor[forms.second[term]] = 1.0
@@ -38,10 +43,8 @@ def frame_of(forms: Forms, products: Array, lower: Array, upper: Array) -> Array
         if frame[TOP, i] > 0 and frame[TOP, j] > 0:
             frame[BOTTOM, size + product] = 0.0 if i == j else min(frame[BOTTOM, i], frame[BOTTOM, j])
             frame[TOP, size + product] = max(frame[TOP, i], frame[TOP, j])
-    return frame
 
 
-@compiled
 def linear_rows(forms: Forms, columns: Array, frame: Array) -> tuple[Array, Array, float, float]:
     """Return the rows over the columns and their two sides, and the offset and unit of row 0.
 
@@ -49,9 +52,15 @@ def linear_rows(forms: Forms, columns: Array, frame: Array) -> tuple[Array, Arra
     """
     height, width = len(forms.constants), frame.shape[1]
     A, sides = np.zeros((height, width)), np.zeros((2, height))
-    shifted, work = np.empty(len(forms.values)), np.empty((2, width))
+    return A, sides, *_write_rows(forms, columns, frame, A, sides, np.empty(len(forms.values)), np.empty((2, width)))
+
+
+@borrowing
+def _write_rows(
+    forms: Forms, columns: Array, frame: Array, A: Array, sides: Array, shifted: Array, work: Array
+) -> tuple[float, float]:
     offset, unit = 0.0, 1.0
-    for row in range(height - 1, -1, -1):
+    for row in range(len(A) - 1, -1, -1):
         constant, error = shift_row(forms, row, frame[ORIGIN], frame[SCALE], shifted, work)
         largest = 0.0
         for term in range(forms.starts[row], forms.starts[row + 1]):
@@ -62,10 +71,9 @@ def linear_rows(forms: Forms, columns: Array, frame: Array) -> tuple[Array, Arra
                 A[row, columns[term]] = shifted[term] / unit
         sides[0, row] = -room(-forms.floors[row], -constant, error) / unit
         sides[1, row] = room(forms.ceilings[row], constant, error) / unit
-    return A, sides, offset, unit
+    return offset, unit
 
 
-@compiled
 def factors_of(lifting: Lifting, frame: Array, A: Array, sides: Array) -> tuple[Array, Array]:
     """Return the factors, one a row over the slots, and two numbers for each.
 
@@ -75,6 +83,13 @@ def factors_of(lifting: Lifting, frame: Array, A: Array, sides: Array) -> tuple[
     count, sources = len(lifting.variables), len(lifting.sources)
     factors = np.zeros((2 * count + sources + len(lifting.directions), count + 1))
     extras = np.zeros((len(factors), 2))
+    _write_factors(lifting, frame, A, sides, factors, extras)
+    return factors, extras
+
+
+@borrowing
+def _write_factors(lifting: Lifting, frame: Array, A: Array, sides: Array, factors: Array, extras: Array) -> None:
+    count, sources = len(lifting.variables), len(lifting.sources)
     for s in range(count):
         if frame[BOTTOM, lifting.variables[s]] == 0:
             factors[2 * s, s + 1] = 1.0
@@ -103,10 +118,9 @@ def factors_of(lifting: Lifting, frame: Array, A: Array, sides: Array) -> tuple[
         extras[f, 1] = max(extras[f, 1], 1e-200)
         for s in range(count):
             factors[f, s + 1] /= extras[f, 1]
-    return factors, extras
 
 
-@compiled
+@borrowing
 def narrow_all(frame: Array, variables: Array, least: Array, most: Array, lower: Array, upper: Array) -> bool:
     """Shrink the box in place to least <= t <= most for these variables. Return False if nothing is left."""
     is_left = True

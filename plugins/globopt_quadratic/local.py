@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing
 from globopt.hooks import Heuristic, Setup
 from globopt.model import Array
-from globopt.runtime import current
 from globopt_quadratic.descent import descend
 from globopt_quadratic.forms import Forms, shift_row
 
@@ -15,14 +14,17 @@ MAX_VARIABLES = 300
 """Beyond this a dense Newton step costs more than the points are worth, and starts are left as they are."""
 
 
-@compiled
 def shifted_rows(forms: Forms, origin: Array, scale: Array) -> tuple[Array, Array, Array]:
     """Return the values of the terms, and the constant and error of each row, for x = origin + scale * t."""
-    values, constants, errors = np.empty(len(forms.values)), np.empty(len(forms.floors)), np.empty(len(forms.floors))
-    work = np.empty((2, len(origin)))
-    for row in range(len(constants)):
-        constants[row], errors[row] = shift_row(forms, row, origin, scale, values, work)
-    return values, constants, errors
+    values, levels = np.empty(len(forms.values)), np.empty((2, len(forms.floors)))
+    _shift_all(forms, origin, scale, values, levels, np.empty((2, len(origin))))
+    return values, levels[0], levels[1]
+
+
+@borrowing
+def _shift_all(forms: Forms, origin: Array, scale: Array, values: Array, levels: Array, work: Array) -> None:
+    for row in range(len(forms.constants)):
+        levels[0, row], levels[1, row] = shift_row(forms, row, origin, scale, values, work)
 
 
 class LocalSolver:
@@ -46,7 +48,6 @@ class LocalSolver:
 
     def minimum(self, start: Array, penalty: float = 30.0) -> Array:
         """Return a local minimum, or wherever the search ended. A higher penalty strays less, and takes longer."""
-        current().check()
         return self._from(start, penalty)
 
     def spread(self, count: int) -> Array:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from globopt.compiled import compiled, vectorised
+from globopt.compiled import borrowing, vectorised
 from globopt.model import Array
 from globopt_quadratic.cholesky import factorise, forward
 from globopt_quadratic.forms import ROUNDOFF, Forms, corner, shift_row
@@ -15,9 +15,11 @@ RANK = 8
 _FIRST_SWEEPS = 8
 _STAGES = 10
 _MOMENTUM = 0.5
+_WORK = 10_000_000
+"""The entries that the sweeps for one box may read."""
 
 
-@compiled
+@borrowing
 def keep_stationary(Q: Array, linear: Array, ends: Array, box: Array) -> bool:
     """Shrink a box to the points that no move of one variable within `ends` improves. Return False if none is left.
 
@@ -49,19 +51,20 @@ def keep_stationary(Q: Array, linear: Array, ends: Array, box: Array) -> bool:
     return True
 
 
-@compiled
-def _centred(forms: Forms, box: Array, free: Array, C: Array) -> tuple[int, float]:
+@borrowing
+def _centred(
+    forms: Forms, box: Array, free: Array, place: Array, C: Array, shifted: Array, work: Array
+) -> tuple[int, float]:
     """Write the cost as level + z'Cz, with z = (s, 1) and s in [-1, 1] for each free variable.
 
     Return the number of those, and the level less all rounding errors.
     """
     size = box.shape[1]
-    origin, scale, shifted = np.empty(size), np.empty(size), np.empty(len(forms.values))
-    place, count = np.empty(size, np.int64), 0
+    origin, scale, count = work[2], work[3], 0
     for i in range(size):
         origin[i], scale[i] = corner(box[0, i], box[1, i])
     row = len(forms.constants) - 1  # The only one. A literal 0 would compile `shift_row` once more.
-    level, error = shift_row(forms, row, origin, scale, shifted, np.empty((2, size)))
+    level, error = shift_row(forms, row, origin, scale, shifted, work)
     for i in range(size):
         place[i], free[count] = count, i
         count += scale[i] > 0
@@ -87,12 +90,12 @@ def _centred(forms: Forms, box: Array, free: Array, C: Array) -> tuple[int, floa
 
 
 @vectorised
-def _sweep(C: Array, count: int, vectors: Array, shifts: Array, momentum: float) -> float:
+def _sweep(C: Array, count: int, vectors: Array, shifts: Array, momentum: float, pull: Array) -> float:
     """Minimise sum C[r, s] v_r'v_s over each |v_r| <= 1 in turn, and record its multiplier. Return that sum.
 
     This is the mixing method (Wang, Chang and Kolter, 2017). The vectors are columns, and the last has length one.
     """
-    pull, total = np.empty(RANK), 0.0
+    total = 0.0
     for r in range(count + 1):
         length, diagonal = 0.0, C[r, r]
         for k in range(RANK):
@@ -115,14 +118,14 @@ def _sweep(C: Array, count: int, vectors: Array, shifts: Array, momentum: float)
     return total
 
 
-@compiled
-def _certified(C: Array, count: int, shifts: Array, extra: float, M: Array, factor: Array) -> float:
+@borrowing
+def _certified(C: Array, count: int, shifts: Array, extra: float, M: Array, factor: Array, border: Array) -> float:
     """Return a lower bound on z'Cz from the shifts y + extra, or -inf if they do not make it convex.
 
     As s^2 <= 1, z'Cz >= s'Ms + 2 b's - sum y >= -b'M^-1 b - sum y, with M = C + diag y. The computed Cholesky factor
     of the bordered matrix is exact for one within (order + 2) roundoffs of sqrt(M[r, r] M[s, s]) in each entry.
     """
-    border, total, roots = np.empty(count), 0.0, 0.0
+    total, roots = 0.0, 0.0
     for r in range(count):
         for s in range(r):
             M[r, s] = C[r, s]
@@ -138,7 +141,7 @@ def _certified(C: Array, count: int, shifts: Array, extra: float, M: Array, fact
     return -(total + square) - 2 * (count + 6) * ROUNDOFF * ((roots + math.sqrt(square)) ** 2 + total)
 
 
-@compiled
+@borrowing
 def _descend(C: Array, count: int, point: Array) -> None:
     """Improve s by a few rounds of exact moves in one variable."""
     for _ in range(4):
@@ -149,7 +152,6 @@ def _descend(C: Array, count: int, point: Array) -> None:
             point[r] = min(max(-slope / C[r, r], -1.0), 1.0) if C[r, r] > 0 else -1.0 if slope > 0 else 1.0
 
 
-@compiled
 def bound_boxes(
     forms: Forms, Q: Array, linear: Array, ends: Array, boxes: Array, states: Array, enough: float, found: Array
 ) -> Array:
@@ -159,9 +161,29 @@ def bound_boxes(
     `enough`, or once the vectors show that it cannot get there.
     """
     size = len(linear)
-    C, M, factor = np.empty((size + 1, size + 1)), np.empty((size, size)), np.empty((size, size))
-    vectors, shifts, point = np.empty((RANK, size + 1)), np.empty(size + 1), np.empty(size)
-    free, bounds = np.empty(size + 1, np.int64), np.empty(len(boxes))
+    squares, lines = np.empty((3, size + 1, size + 1)), np.empty((RANK + 6, size + 1))
+    room = squares, lines, np.empty((2, size + 1), np.int64), np.empty(len(forms.values)), np.empty(RANK)
+    bounds = np.empty(len(boxes))
+    _bound_boxes(forms, Q, linear, ends, boxes, states, enough, found, bounds, room)
+    return bounds
+
+
+@borrowing
+def _bound_boxes(
+    forms: Forms,
+    Q: Array,
+    linear: Array,
+    ends: Array,
+    boxes: Array,
+    states: Array,
+    enough: float,
+    found: Array,
+    bounds: Array,
+    room: tuple[Array, ...],
+) -> None:
+    size, (squares, lines, indices, shifted, pull) = len(linear), room
+    C, M, factor, free, place = squares[0], squares[1], squares[2], indices[0], indices[1]
+    vectors, shifts, point, work = lines[:RANK], lines[RANK], lines[RANK + 1], lines[RANK + 2 :]
     for node in range(len(boxes)):
         box, state = boxes[node], states[node]
         is_left = keep_stationary(Q, linear, ends, box)
@@ -170,7 +192,7 @@ def bound_boxes(
         if not is_left:
             bounds[node] = math.inf
             continue
-        count, level = _centred(forms, box, free, C)
+        count, level = _centred(forms, box, free, place, C, shifted, work)
         free[count], scale = size, 1e-300
         for r in range(count + 1):
             scale = max(scale, abs(C[r, r]), abs(C[r, count]))
@@ -180,15 +202,15 @@ def bound_boxes(
         best, extra = -math.inf, 1e-2 * scale
         for stage in range(_STAGES):
             for _ in range(_FIRST_SWEEPS << max(stage - 1, 0)):
-                _sweep(C, count, vectors, shifts, _MOMENTUM)
-            estimate = _sweep(C, count, vectors, shifts, 0.0)
+                _sweep(C, count, vectors, shifts, _MOMENTUM, pull)
+            estimate = _sweep(C, count, vectors, shifts, 0.0, pull)
             surplus = level + estimate - enough
             extra = max(0.7 * surplus / (count + 1) if surplus > 0 else extra / 4, 1e-15 * scale)
-            bound = _certified(C, count, shifts, extra, M, factor)
-            is_last = not surplus > 0 or stage == _STAGES - 1
+            bound = _certified(C, count, shifts, extra, M, factor, point)
+            is_last = not surplus > 0 or stage == _STAGES - 1 or (_FIRST_SWEEPS << stage) * count * count > _WORK
             while is_last and bound == -math.inf and extra < math.inf:
                 extra *= 4
-                bound = _certified(C, count, shifts, extra, M, factor)
+                bound = _certified(C, count, shifts, extra, M, factor, point)
             best = max(best, level + bound - 2 * ROUNDOFF * (abs(level) + abs(bound)))
             if is_last or best >= enough:
                 break
@@ -207,4 +229,3 @@ def bound_boxes(
         for r in range(count):
             i = free[r]
             found[0, node, i] = (box[0, i] * (1 - point[r]) + box[1, i] * (1 + point[r])) / 2
-    return bounds

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing, compiled
 from globopt.model import Array
 from globopt_quadratic.forms import ROUNDOFF, Forms, corner, narrow, room, shift_row
 
@@ -53,7 +53,7 @@ def _least(a: float, b: float, bottom: float, top: float) -> float:
     return 0.0 if a == 0 and (b == 0 or (b > 0 and bottom == 0)) else -math.inf
 
 
-@compiled
+@borrowing
 def _tighten_side(
     forms: Forms, row: int, sign: float, limit: float, shifted: Array, table: Array, lower: Array, upper: Array
 ) -> bool:
@@ -114,10 +114,13 @@ def _tighten_side(
     return True
 
 
-@compiled
 def propagate(forms: Forms, lower: Array, upper: Array, cutoff: float) -> bool:
     """Shrink the box in place, keeping each feasible point with cost <= cutoff. Return False if there is none."""
-    table, shifted = np.empty((11, len(lower))), np.empty(len(forms.values))
+    return _propagate(forms, lower, upper, cutoff, np.empty((11, len(lower))), np.empty(len(forms.values)))
+
+
+@borrowing
+def _propagate(forms: Forms, lower: Array, upper: Array, cutoff: float, table: Array, shifted: Array) -> bool:
     origin, scale, work = table[_ORIGIN], table[_SCALE], table[_WORK:]
     for i in range(len(lower)):
         if lower[i] > upper[i]:
