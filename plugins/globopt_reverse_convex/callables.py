@@ -72,7 +72,7 @@ def _corners(base: Array, upper: Array, boxed: Array, polytope: Polytope) -> Arr
 
 
 def _vertices(base: Array, upper: Array, boxed: Array, read: Array, polytope: Polytope) -> Array:
-    """Return the vertices of a box as cut by the rows in a callable's own variables; no points if there are too many."""
+    """Return the vertices of a box as cut by the rows in a callable's own variables, unless there are too many."""
     G, h = polytope.inequalities()
     others = np.ones(len(base))
     others[read] = 0.0

@@ -46,9 +46,8 @@ class EdgeSearch(Heuristic):
 
     def improve(self, start: Array) -> Array | None:
         if self._A is None:
-            return np.reshape([solution.x for solution in self.walk(start)], (-1, len(self._lifting.cost)))[
-                :, : self._size
-            ]
+            path = [solution.x[: self._size] for solution in self.walk(start) if solution.x is not None]
+            return np.array(path) if path else None
         at = np.concatenate([start, self._A @ start])
         return at[None, : self._size] if descend(*self._arguments, at, math.inf) < math.inf else None
 

@@ -98,7 +98,7 @@ def _follow(program: Program, search: EdgeSearch | None, solution: LpSolution) -
 
 @np.errstate(all="ignore")
 def _stays_feasible(program: Program, start: Array, ray: Array) -> bool:
-    """Say whether a ray of the polytope ends up feasible: a concave excess that has stopped rising never rises again."""
+    """Say whether a ray of the polytope ends up feasible. A concave excess that stops rising never rises again."""
     points = start + (1 + np.abs(start).max()) * _DISTANCES[:, None] * ray
     excess, slopes = program.excess(points), np.abs(program.excess.gradient(points))
     noise = 1e-14 * (np.where(slopes < 1e100, slopes, 0.0) * np.abs(points - start)).sum(axis=1)

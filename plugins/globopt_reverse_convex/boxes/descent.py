@@ -49,7 +49,7 @@ def descend(state: Array, A: Array, cost: Array, curves: Curves, root: Array, at
 
 @compiled
 def explore(state: Array, A: Array, cost: Array, curves: Curves, root: Array, starts: int) -> Array:
-    """Descend from the LP's optimum, and from vertices where one form's function is least. Return the best two points."""
+    """Descend from the LP's optimum, and from vertices where one form's function is least. Return the best two."""
     size, count = A.shape[1], len(curves.targets)
     found, direction = np.full((2, size), np.nan), np.empty(size)
     best = np.inf

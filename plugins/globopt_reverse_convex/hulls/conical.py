@@ -112,7 +112,7 @@ class ConeLp(Relaxation):
         )
 
     def _apex(self) -> Array:
-        """Return the optimum of the plain LP, put on the faces of the box that it is near; or another point, if rounding demands it."""
+        """Return the plain LP's optimum, put on nearby faces of the box; or another point, if rounding demands it."""
         frame, (lower, upper) = self.frame, self.frame.ranges
         z, others = frame.coordinates(self.start).clip(lower, upper), frame.coordinates(frame.vertices)
         near = 1e-9 * np.ptp(others, axis=0) + 1e-12 * np.abs(z)

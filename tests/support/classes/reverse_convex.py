@@ -98,6 +98,8 @@ def edges(document):
     h = np.concatenate([upper, -lower, document.get("b_ub", [])])
     E, e = np.reshape(document.get("A_eq", []), (-1, n)), np.array(document.get("b_eq", []))
     for active in map(list, itertools.combinations(range(len(G)), n - 1 - len(E))):
+        if any(row < n and row + n in active for row in active):
+            continue
         rows, sides = np.vstack([E, G[active], np.zeros(n)]), np.concatenate([e, h[active], [0.0]])
         _, singular, turn = np.linalg.svd(rows)
         if (singular > 1e-9).sum() < n - 1:
@@ -106,10 +108,7 @@ def edges(document):
         rates, room = G @ direction, h - G @ origin
         if (room[np.abs(rates) <= 1e-10] < -1e-9).any():
             continue
-        first, last = (
-            (room / np.where(rates, rates, 1))[rates < -1e-10].max(),
-            (room / np.where(rates, rates, 1))[rates > 1e-10].min(),
-        )
+        first, last = max(room[rates < -1e-10] / rates[rates < -1e-10]), min(room[rates > 1e-10] / rates[rates > 1e-10])
         if first <= last + 1e-10:
             ends = origin + np.outer([first, last], direction)
             yield np.where(ends < lower + 1e-10, lower, np.minimum(ends, upper))
