@@ -1,6 +1,8 @@
 """A sum of ratios in the form that the bounds assume: a minimisation, with positive denominators."""
 
+import math
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +14,9 @@ from globopt.model import Affine, Array, Polytope, dense
 from globopt.partitions import affine_space
 
 EPSILON = float(np.finfo(float).eps)
+_FAR = 1e6
+_FARTHEST = 1e50
+"""Within this, no product of two denominators overflows."""
 
 
 class Ratios:
@@ -24,11 +29,16 @@ class Ratios:
     def __init__(
         self, numerators: Affine, denominators: Affine, linear: Array, loss: str, sense: float, polytope: Polytope
     ) -> None:
-        self.polytope = polytope if np.isfinite(polytope.upper - polytope.lower).all() else enclose(polytope)
+        self.polytope = tightened(polytope)
         if (self.polytope.lower > self.polytope.upper).any():
             raise Infeasible(
                 f"variable {(polytope.lower > polytope.upper).argmax()} has its bounds the wrong way round"
             )
+        if self.polytope is not polytope:
+            reach = np.nan_to_num(np.abs([self.polytope.lower, self.polytope.upper]), posinf=0.0).max(axis=0)
+            if reach.max() > _FARTHEST:
+                cause = f"reaches beyond {_FARTHEST:g}; write null (None) for no bound"
+                raise InputError(cause, f"bounds[{reach.argmax()}]")
         signs, self.denominator_low, self.denominator_high = _signs(denominators, self.polytope)
         self.loss, self.weight, self.linear = loss, 1.0 if loss == "none" else sense, sense * linear
         self.numerators = _scaled(numerators, signs * sense * self.weight, "numerators")
@@ -65,6 +75,29 @@ class Ratios:
         """The least and greatest value of each denominator on the polytope, by LPs."""
         low, high = ranges(self.polytope, self.denominators.A, self.denominators.b)
         return np.maximum(low, self.denominator_low), np.minimum(high, self.denominator_high)
+
+    def merged(self) -> "Ratios":
+        """Return the same cost with one ratio for each distinct denominator, so that their errors cancel too.
+
+        Each new coefficient is rounded once, which a bound that uses this must allow for.
+        """
+        bottom = self.denominators
+        if self.loss != "none" or np.diff(np.sort(self.denominator_low + np.pi * self.denominator_high)).all():
+            return self
+        rows = np.column_stack([bottom.A, bottom.b])
+        order = np.lexsort(rows.T)
+        starts = np.flatnonzero(np.append(True, np.diff(rows[order], axis=0).any(axis=1)))
+        if len(starts) == self.count:
+            return self
+        tops = np.column_stack([self.numerators.A, self.numerators.b])[order]
+        sums, ends, kept = tops[starts], np.append(starts[1:], self.count), order[starts]
+        for group in np.flatnonzero(ends - starts > 1):
+            sums[group] = [math.fsum(column) for column in tops[starts[group] : ends[group]].T.tolist()]
+        new = copy(self)
+        vars(new).pop("denominator_ranges", None)
+        new.numerators, new.denominators = Affine(sums[:, :-1], sums[:, -1]), Affine(bottom.A[kept], bottom.b[kept])
+        new.denominator_low, new.denominator_high = self.denominator_low[kept], self.denominator_high[kept]
+        return new
 
     def denominators_over(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """Return limits on each denominator at the feasible points of a box. They cross only if there is none."""
@@ -105,6 +138,22 @@ class Ratios:
         ratios = self.numerators(point) / below
         weights = self.slopes(ratios) / below
         return weights @ self.numerators.A - (weights * ratios) @ self.denominators.A + self.linear
+
+
+def tightened(polytope: Polytope) -> Polytope:
+    """Return the same set, with the bounds that the rows imply in place of infinite and huge ones.
+
+    A bound such as 1e9 often stands for none, and every proof from an LP would lose its rounding error.
+    """
+    lower, upper = polytope.lower, polytope.upper
+    if lower.min() >= -_FAR and upper.max() <= _FAR:
+        return polytope
+    is_wide = upper > lower + _FAR
+    floors = np.where(is_wide & (lower < -_FAR), -np.inf, lower)
+    tight = enclose(polytope.with_bounds(floors, np.where(is_wide & (upper > _FAR), np.inf, upper)))
+    if (tight.lower >= lower).all() and (tight.upper <= upper).all():
+        return tight
+    return enclose(polytope.with_bounds(np.maximum(tight.lower, lower), np.minimum(tight.upper, upper)))
 
 
 def quotient_range(top: tuple[Array, Array], bottom: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from globopt.errors import Unbounded, Unfit
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Space
 from globopt.lp import LinearProgram
 from globopt.model import Array, Polytope, dense
-from globopt_solr.model import Ratios, quotient_range
+from globopt_solr.model import Ratios, quotient_range, tightened
 
 
 def is_single(model: Ratios) -> bool:
@@ -26,8 +26,11 @@ class CharnesCooper(Relaxation):
         model: Ratios = setup.model
         if not is_single(model):
             raise Unfit("it needs a single ratio, with no loss and no linear part")
-        self._polytope = model.polytope
-        self._solution = LinearProgram(_homogenised(model), np.append(model.numerators.A, model.numerators.b)).solve()
+        self._model = model
+        cone, cost = _homogenised(model), np.append(model.numerators.A, model.numerators.b)
+        self._solution = found = LinearProgram(cone, cost).solve()
+        if found.status in ("optimal", "failed") and not found.bound >= setup.enough(found.value):
+            self._solution = LinearProgram(tightened(cone), cost).solve()  # Huge limits on y cost the proof its digits.
         if self._solution.status == "unbounded":
             raise Unbounded("the numerator runs off along a ray on which the denominator is constant")
 
@@ -37,16 +40,17 @@ class CharnesCooper(Relaxation):
 
     def _points(self, found: Array) -> Array | None:
         y, z = found[:-1], found[-1]
-        if np.isfinite(self._polytope.upper - self._polytope.lower).all() or z > 1e-9 * np.abs(y).max():
+        if z > (0.0 if self._model.is_bounded else 1e-9 * np.abs(y).max()):
             return (y / z)[None]
         # The infimum is approached along the ray y. Far enough out, a point is within any gap of it.
-        start = LinearProgram(self._polytope).solve().x
+        start = LinearProgram(self._model.polytope).solve().x
         return None if start is None else start + 10.0 ** np.arange(13)[:, None] * y / np.abs(y).max()
 
 
 def _homogenised(model: Ratios) -> Polytope:
     polytope, (G, h) = model.polytope, model.polytope.inequalities()
-    unit, has_floor, has_ceiling = np.eye(polytope.size), np.isfinite(polytope.lower), np.isfinite(polytope.upper)
+    # No LP solver takes a larger coefficient. Without its row the LP is a relaxation, and y keeps its own limits.
+    unit, has_floor, has_ceiling = np.eye(polytope.size), polytope.lower > -1e15, polytope.upper < 1e15
     G = np.concatenate([dense(G), unit[has_ceiling], -unit[has_floor]])
     h = np.concatenate([h, polytope.upper[has_ceiling], -polytope.lower[has_floor]])
     rows = np.vstack([np.column_stack([G, -h]), np.append(model.denominators.A, model.denominators.b)])

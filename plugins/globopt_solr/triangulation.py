@@ -6,7 +6,7 @@ import numpy as np
 
 from globopt.errors import InputError
 from globopt.lp import LinearProgram, enclose, ranges
-from globopt.model import Affine, Array, Polytope, matrix, vector
+from globopt.model import Affine, Array, Polytope, dense, matrix, vector
 from globopt_solr.problem import LOSSES, SumOfRatios
 
 
@@ -62,7 +62,9 @@ def triangulation(
 
 
 def _checked(cameras: Any, points: Any) -> tuple[Array, Array]:
-    views = [matrix(camera, None, f"cameras[{index}]") for index, camera in enumerate(cameras)]
+    if not np.iterable(cameras):
+        raise InputError("expected a list of 3 by 4 matrices", "cameras")
+    views = [dense(matrix(camera, None, f"cameras[{index}]")) for index, camera in enumerate(cameras)]
     if len(views) < 2:
         raise InputError("at least two views are needed", "cameras")
     for index, view in enumerate(views):

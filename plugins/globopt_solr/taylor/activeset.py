@@ -67,7 +67,8 @@ def _orthogonalise(factor: Array, rows: Array, row: int, basis: Array, triangle:
     length = math.sqrt(length) if held < size and length > 1e-22 * whole else 0.0
     for j in range(size):
         normal[j] = normal[j] / length if length else 0.0
-    triangle[held, held] = length
+    if held < size:
+        triangle[held, held] = length
     return length
 
 

@@ -96,7 +96,7 @@ def _bound_boxes(
             kept = _narrow(box, centre, half, limits, blame, gap)
             if kept < 0:
                 highest = cutoff
-            if not 0 <= kept < 0.5 or gap == math.inf:
+            if not 0 <= kept < (0.5 if gap < math.inf else 1e-9):  # A box too small to split needs its own bound.
                 break
         values[0, node] = highest
         values[1, node] = expansion.cost_at(mode, data, linear, anchor, work) if highest < best else math.inf
@@ -125,7 +125,7 @@ def _narrow(box: Array, centre: Array, half: Array, limits: Array, blame: Array,
             return -1.0
         if half[j] > 100 * blur:
             share = (high - low) / (2 * half[j])
-            kept *= share if blame[j] * 100 * len(centre) > gap else 1.0
+            kept *= share if blame[j] * 100 * len(centre) > gap or share < 1e-9 else 1.0
             blame[j] *= share
         box[0, j], box[1, j] = low, high
     return kept

@@ -135,7 +135,7 @@ def sum_terms(
     slope, cross, curve, num_blame, den_blame = work[SLOPE], work[CROSS], work[CURVE], work[NUM_BLAME], work[DEN_BLAME]
     spread = work[DEN_RADIUS]
     for i in range(count):
-        den_blame[i] = 2 * (den_blame[i] + num_blame[i] * radius[i]) / (spread[i] + 1e-300)
+        den_blame[i] = 2 * (den_blame[i] + num_blame[i] * radius[i]) / spread[i] if spread[i] > 1e-150 else 0.0
     for j in range(size):
         row, bottom, step, rate, fault = work[WORK_ROWS + j], data[size + 1 + j], half[j], 0.0, 0.0
         for i in range(count):

@@ -27,7 +27,7 @@ class Taylor(Relaxation):
         size = model.polytope.size
         if size > _MOST_VARIABLES:
             raise Unfit(f"it serves up to {_MOST_VARIABLES} variables, not {size}; try the relaxation envelope")
-        self.space, self.kernel, self._setup = model.loose_space, Kernel(model), setup
+        self.space, self.kernel, self._setup = model.loose_space, Kernel(model.merged()), setup
         self.batch_size = min(max(4_000_000 // ((model.count + 20 * size) * size * size), 2), 256)
 
     def bound(self, nodes: Nodes, cutoff: float) -> Bounds:

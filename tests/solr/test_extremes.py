@@ -1,0 +1,63 @@
+"""Huge bounds, and ratios that cancel."""
+
+import numpy as np
+import pytest
+
+import globopt
+from globopt_solr import SumOfRatios, triangulation
+
+
+def ratios(count, size, seed=1):
+    rng = np.random.default_rng(seed)
+    tops = rng.uniform(-1, 1, (count, size)), rng.uniform(-1, 1, count)
+    return tops, (rng.uniform(0, 1, (count, size)), rng.uniform(0.5, 2, count))
+
+
+def optimum(problem):
+    result = globopt.solve(problem, node_limit=200)
+    assert result.status == "optimal"
+    return result.objective
+
+
+@pytest.mark.parametrize("huge", [1e9, 1e20, 1.7e308])
+@pytest.mark.parametrize(("count", "size", "loss"), [(1, 3, "none"), (3, 2, "abs"), (2, 9, "none")])
+def test_huge_bounds_that_the_rows_make_idle_change_nothing(huge, count, size, loss):
+    keys = {"A_ub": np.vstack([-np.eye(size), np.ones(size)]), "b_ub": [0] * size + [2], "loss": loss}
+    plain, padded = (SumOfRatios(*ratios(count, size), bounds=pair, **keys) for pair in ((0, 2), (-huge, huge)))
+    assert optimum(padded) == pytest.approx(optimum(plain), abs=4e-6)
+
+
+@pytest.mark.parametrize("huge", [1e9, 1e12, 1e20])
+@pytest.mark.parametrize("seed", range(4))
+def test_one_ratio_over_a_huge_box(huge, seed):
+    tops, bottoms = ratios(1, 3, seed)
+    least = (np.append(*tops) / np.append(*bottoms)).min()
+    assert optimum(SumOfRatios(tops, bottoms, bounds=(0, huge))) == pytest.approx(least, rel=2e-6, abs=2e-6)
+
+
+def test_a_bound_that_would_overflow_is_refused():
+    with pytest.raises(globopt.InputError, match=r"bounds\[1\]: reaches beyond"):
+        globopt.solve(SumOfRatios(*ratios(3, 2), bounds=[(0, 1), (0, 1e200)]))
+
+
+def test_ratios_over_one_denominator_are_summed_first():
+    assert optimum(SumOfRatios(np.eye(5), np.ones((5, 5)), bounds=(1, 2))) == pytest.approx(1)
+    (N, a), (D, b) = ratios(3, 4)
+    twice, signs = [0, 1, 2, 0, 1], np.array([1, 1, 1, -1, -1])
+    padded = SumOfRatios((N[twice], a[twice]), (D[twice] * signs[:, None], b[twice] * signs), bounds=(0, 1))
+    assert optimum(padded) == pytest.approx(
+        optimum(SumOfRatios((N[2:], a[2:]), (D[2:], b[2:]), bounds=(0, 1))), abs=2e-6
+    )
+
+
+def test_cameras_that_are_no_list_are_named():
+    with pytest.raises(globopt.InputError, match="cameras: expected a list"):
+        triangulation(None, [[0, 0]])
+
+
+@pytest.mark.parametrize("heuristic", [None, ()])
+def test_a_box_that_shrinks_to_a_point_is_bounded_again(heuristic):
+    keys = {"loss": "square", "sense": "max", "A_eq": [[1]], "b_eq": [-0.5], "bounds": (-1, 0)}
+    problem = SumOfRatios(([[-2], [2]], [-1, 0]), ([[0], [0]], [1e-6, 1]), **keys)
+    result = globopt.solve(problem, heuristic=heuristic)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1))
