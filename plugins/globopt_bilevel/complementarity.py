@@ -11,6 +11,8 @@ from globopt.model import Array, Polytope
 from globopt.partitions import LargestError, Rectangle
 from globopt_bilevel.problems import Nested
 
+_FAR = 1e6
+
 
 class _Finding(NamedTuple):
     outer: LpSolution
@@ -62,6 +64,7 @@ class Complementarity(Relaxation):
         if outer.x is None:
             return _Finding(outer)
         slacks = self._conditions.slacks(outer.x if outer.ray is None else outer.x + outer.ray) * ~is_tight
+        slacks *= self._conditions.scales
         self._inner.set_bounds(0.0, np.where(region.lower > 0, 0.0, np.inf), slice(self._count))
         self._inner.set_cost(np.pad(slacks, (0, self._conditions.multipliers.size - self._count)))
         inner = self._inner.solve()
@@ -86,13 +89,21 @@ class Complementarity(Relaxation):
 
 
 def _boxed(polytope: Polytope) -> Polytope:
-    """Give the LP the finite bounds that its proofs need, so far out that they add no vertex next to a true one."""
-    if np.isfinite(polytope.upper - polytope.lower).all():
+    """Give the LP the finite bounds that its proofs need, so far out that they add no vertex next to a true one.
+
+    Huge bounds are replaced too, as far as the rows allow: a proof would lose their rounding error.
+    """
+    lower, upper = polytope.lower, polytope.upper
+    no_floor, no_ceiling = lower < -_FAR, upper > _FAR
+    if not (no_floor | no_ceiling).any():
         return polytope
-    tight = enclose(polytope)
-    lower = np.where(np.isinf(polytope.lower), tight.lower - 1 - np.abs(tight.lower), polytope.lower)
-    upper = np.where(np.isinf(polytope.upper), tight.upper + 1 + np.abs(tight.upper), polytope.upper)
-    return polytope.with_bounds(lower, upper)
+    tight = enclose(polytope.with_bounds(np.where(no_floor, -np.inf, lower), np.where(no_ceiling, np.inf, upper)))
+    if (tight.lower < lower).any() or (tight.upper > upper).any():
+        tight = enclose(polytope.with_bounds(np.maximum(tight.lower, lower), np.minimum(tight.upper, upper)))
+    return polytope.with_bounds(
+        np.where(no_floor, np.maximum(tight.lower - 1 - np.abs(tight.lower), lower), lower),
+        np.where(no_ceiling, np.minimum(tight.upper + 1 + np.abs(tight.upper), upper), upper),
+    )
 
 
 class Dichotomy(LargestError):

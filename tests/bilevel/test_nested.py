@@ -64,3 +64,32 @@ def test_the_best_efficient_point_is_not_the_lp_optimum():
 def test_bad_data_is_named(keys, message):
     with pytest.raises(globopt.InputError, match=message):
         Bilevel(**{"objective": {"linear": [1, 1]}, "follower": {"variables": [1], "linear": [1, 1]}} | keys)
+
+
+def textbook(unit=1.0, **keys):
+    """The optimum is -12, at (4, 4); with no follower it would be -21."""
+    rows = {"A_ub": np.array([[-1, -1], [-2, 1], [2, 1], [3, -2]]) / [1, unit], "b_ub": [-3, 0, 12, 4]}
+    return Bilevel({"linear": [1, -4 / unit]}, {"variables": [1], "linear": [0, 1]} | rows, **keys)
+
+
+@pytest.mark.parametrize("huge", [1e12, 1e30])
+def test_huge_bounds_that_the_rows_make_idle_change_nothing(huge):
+    result = globopt.solve(textbook(bounds=(-huge, huge)))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-12))
+
+
+def test_the_slack_of_a_tiny_variable_is_not_taken_for_rounding():
+    assert globopt.solve(textbook(1e-12)).objective == pytest.approx(-12)
+
+
+@pytest.mark.parametrize(("efficiency", "optimum"), [("efficient", -1), ("weak", -2)])
+def test_the_units_of_a_criterion_do_not_matter(efficiency, optimum):
+    keys = {"A_ub": [[-1, -1]], "b_ub": [-1], "bounds": (0, 2), "efficiency": efficiency}
+    result = globopt.solve(EfficientSet({"linear": [-1, -1]}, [[1e-12, 0], [0, 1]], **keys))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
+
+
+def test_the_units_of_a_variable_do_not_hide_its_cost():
+    keys = {"A_ub": [[1e6, 1e-3]], "b_ub": [5], "bounds": [(0, 1e-6), (0, 1e3)]}
+    result = globopt.solve(EfficientSet({"linear": [0, -1e-3]}, [[1e6, 1e-3]], **keys))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-9))
