@@ -7,8 +7,10 @@ from globopt.model import Array
 
 DISTANCE, EXPONENTIAL, INVERSE, RAMP = range(4)
 _ROUNDOFF = 2.0**-52
-# The columns of a facility's row in the table of distances.
-_NEAREST, _CENTRE, _FARTHEST = range(3)
+# A facility's row in the table: three distances from the user in hand, the slope of the most attractive user
+# inside, and the denominator and the two numerators of Weiszfeld's step.
+_NEAREST, _CENTRE, _FARTHEST, _STRONGEST, _PULL, _STEP = range(6)
+TABLE_COLUMNS = 7
 
 
 @borrowing
@@ -36,8 +38,8 @@ def clip(box: Array, facility: int, rows: Array, polygon: Array, spare: Array) -
     for row in range(len(rows)):
         a, b, kept = rows[row, 0], rows[row, 1], 0
         limit = rows[row, 2] + 8 * (len(rows) + 1) * _ROUNDOFF * (abs(a) * reach_x + abs(b) * reach_y)
-        if 2 * count > len(polygon):  # Rounding has bred corners. Leaving a row out is always safe.
-            break
+        if 2 * count > len(polygon) or not math.isfinite(limit):  # Rounding has bred corners, or there is overflow.
+            continue  # Leaving a row out is always safe.
         for corner in range(count):
             following = (corner + 1) % count
             here = a * polygon[corner, 0] + b * polygon[corner, 1] - limit
@@ -58,12 +60,15 @@ def clip(box: Array, facility: int, rows: Array, polygon: Array, spare: Array) -
 @borrowing
 def bound_boxes(
     profile: int, users: Array, rows: Array, boxes: Array, polygons: Array, counts: Array, table: Array, found: Array,
-    points: Array, blame: Array,
+    points: Array, blame: Array, cutoff: float,
 ) -> None:  # fmt: skip
     """Bound each box. A user's row is x, y, the weight in the cost, and 1 / radius.
 
-    `found` gets the bounds, and the costs at the centres. `points` gets three placings for each box: the
-    centres, the best corners, and the centres moved to the most attractive user inside.
+    `found` gets the bounds, and the costs at the centres. `points` gets four placings for each box: the
+    centres, the best corners, the centres moved to the most attractive user inside, and Weiszfeld's step from them.
+
+    A facility between two equal users is optimal all along their segment, and with several facilities there are
+    far too many boxes along such ridges. The step lands on the segment, where the tangent planes lose nothing.
     """
     facilities = len(counts)
     for node in range(len(boxes)):
@@ -75,34 +80,53 @@ def bound_boxes(
                 centre[2 * f + axis] = 0.0
                 for corner in range(counts[f]):
                     centre[2 * f + axis] += polygons[f, corner, axis] / counts[f]
-                points[2, node, 2 * f + axis] = centre[2 * f + axis]
+                points[2, node, 2 * f + axis] = points[3, node, 2 * f + axis] = centre[2 * f + axis]
         found[0, node] = found[1, node] = math.inf
         if is_empty:
             continue
-        bound, found[1, node] = _sum_users(
-            profile, users, box, polygons, counts, table, centre, points[2, node], blame[node]
-        )
+        touch, found[0, node] = points[3, node], -math.inf
+        for attempt in range(2):
+            bound, found[1, node] = _sum_users(
+                profile, users, box, polygons, counts, table, centre, touch, points[2, node], blame[node]
+            )
+            bound += _best_corners(polygons, counts, points[1, node])
+            found[0, node] = bound if bound > found[0, node] else found[0, node]
+            if attempt or facilities == 1 or profile not in (DISTANCE, RAMP) or bound >= cutoff:
+                break
+            for f in range(facilities):
+                for axis in range(2 if table[f, _PULL] > 0 else 0):
+                    touch[2 * f + axis] += table[f, _STEP + axis] / table[f, _PULL]
         for f in range(facilities):
-            best = 0
-            for corner in range(counts[f]):
-                best = corner if polygons[f, corner, 2] < polygons[f, best, 2] else best
-            bound += polygons[f, best, 2]
-            for axis in range(2):
-                points[1, node, 2 * f + axis] = polygons[f, best, axis]
             width, height = box[1, 2 * f] - box[0, 2 * f], box[1, 2 * f + 1] - box[0, 2 * f + 1]
             blame[node, 2 * f + (height > width)], blame[node, 2 * f + (height <= width)] = blame[node, 2 * f], 0.0
-        found[0, node] = bound
+
+
+@borrowing
+def _best_corners(polygons: Array, counts: Array, placing: Array) -> float:
+    """Put each facility at its cheapest corner, and return the sum of their values."""
+    total = 0.0
+    for f in range(len(counts)):
+        best = 0
+        for corner in range(counts[f]):
+            value = polygons[f, corner, 2]
+            best = corner if value < polygons[f, best, 2] or math.isnan(value) else best
+        total += polygons[f, best, 2]
+        placing[2 * f], placing[2 * f + 1] = polygons[f, best, 0], polygons[f, best, 1]
+    return total
 
 
 @borrowing
 def _sum_users(
-    profile: int, users: Array, box: Array, polygons: Array, counts: Array, table: Array, centre: Array, snapped: Array,
-    blame: Array,
+    profile: int, users: Array, box: Array, polygons: Array, counts: Array, table: Array, centre: Array, touch: Array,
+    snapped: Array, blame: Array,
 ) -> tuple[float, float]:  # fmt: skip
-    """Sum the minorants: their constant is returned with the cost at the centres, and the rest goes to the corners."""
+    """Sum the minorants: their constant is returned with the cost at the centres, and the rest goes to the corners.
+
+    The tangent planes of the distances are taken at `touch`, which may lie anywhere.
+    """
     facilities, constant, cost, noise, reach = len(counts), 0.0, 0.0, 0.0, 0.0
     for f in range(facilities):
-        table[f, 3] = 0.0  # The pull of the most attractive user inside.
+        table[f, _STRONGEST] = table[f, _PULL] = table[f, _STEP] = table[f, _STEP + 1] = 0.0
         reach = max(reach, abs(centre[2 * f]) + abs(centre[2 * f + 1]))
         for corner in range(counts[f]):
             polygons[f, corner, 2] = 0.0
@@ -138,27 +162,33 @@ def _sum_users(
             * (high - low)
             * (1.0 if rivals else min(1.0, (high - low) * (scale + 1 / (middle + 1e-300))) / 8)
         )
+        spread = table[serving, _FARTHEST] - low
         if slope > 0 and rivals:
             constant += level + slope * (low - start)
         else:
             constant += level + slope * (middle - start)
-            across, along = centre[2 * serving] - x, centre[2 * serving + 1] - y
+            across, along = touch[2 * serving] - x, touch[2 * serving + 1] - y
+            if slope > 0:
+                inverse = 1 / (math.sqrt(across**2 + along**2) + 1e-150)
+                across, along = across * inverse, along * inverse
+                table[serving, _PULL] += slope * inverse
+                table[serving, _STEP] -= slope * across
+                table[serving, _STEP + 1] -= slope * along
             for corner in range(counts[serving]):
                 change = polygons[serving, corner, 3] - middle
                 if slope > 0:
-                    change = across * (polygons[serving, corner, 0] - centre[2 * serving])
-                    change = (change + along * (polygons[serving, corner, 1] - centre[2 * serving + 1])) / (
-                        middle + 1e-300
-                    )
+                    change = across * (polygons[serving, corner, 0] - x) + along * (polygons[serving, corner, 1] - y)
+                    change -= middle
+                    spread = max(spread, abs(change))
                 polygons[serving, corner, 2] += slope * change
         if slope == 0:
             error += abs(weight) * abs(profile_at(profile, low * scale)[0] - here)
         for f in range(facilities):
             if table[f, _NEAREST] <= high:
                 blame[2 * f] += error * (table[f, _FARTHEST] - table[f, _NEAREST]) / (high - low + 1e-300)
-        if table[serving, _NEAREST] == 0 and slope > table[serving, 3]:
-            table[serving, 3], snapped[2 * serving], snapped[2 * serving + 1] = slope, x, y
+        if table[serving, _NEAREST] == 0 and slope > table[serving, _STRONGEST]:
+            table[serving, _STRONGEST], snapped[2 * serving], snapped[2 * serving + 1] = slope, x, y
         cost += weight * here
-        noise += (len(users) + 16) * (abs(level) + abs(slope) * (table[serving, _FARTHEST] - low))
+        noise += (len(users) + 16) * (abs(level) + abs(slope) * spread)
         noise += 16 * abs(weight) * scale * (reach + table[serving, _FARTHEST]) * (slope != 0 or profile == RAMP)
     return constant - _ROUNDOFF * noise, cost

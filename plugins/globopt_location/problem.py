@@ -9,6 +9,7 @@ from globopt.model import Array, MatrixKey, Numbers, Polytope, Problem, ProblemF
 
 PROFILES = ("distance", "exponential", "inverse", "ramp")
 _MOST_FACILITIES = 10
+_FARTHEST = 1e100
 _REGION_KEYS = ("A_ub", "b_ub", "A_eq", "b_eq", "bounds")
 
 
@@ -45,8 +46,8 @@ class Location(Problem):
             raise InputError("expected a row [x, y] for each user; beyond the plane, try the class dc", "users")
         self.weights = vector(weights, len(self.users), "weights", broadcast=True)
         self.radius = vector(radius, len(self.users), "radius", broadcast=True)
-        if (self.radius <= 0).any():
-            raise InputError(f"is {self.radius.min():g}; it must be positive", "radius")
+        if self.radius.min() < 1e-100:
+            raise InputError(f"is {self.radius.min():g}; it must be positive, at least 1e-100", "radius")
         if profile not in PROFILES:
             raise InputError(f"{profile!r} is unknown; {suggestion(str(profile), PROFILES)}", "profile")
         if not isinstance(facilities, int | np.integer) or not 1 <= facilities <= _MOST_FACILITIES:
@@ -56,6 +57,8 @@ class Location(Problem):
         if keys["bounds"] is None:
             keys["bounds"] = np.column_stack([self.users.min(axis=0), self.users.max(axis=0)])
         self.region = region = Polytope.parse(2, **keys)
+        if np.nan_to_num(np.abs([region.lower, region.upper]), posinf=0.0).max() > _FARTHEST:
+            raise InputError(f"reaches beyond {_FARTHEST:g}; write null (None) for no bound", "bounds")
         super().__init__(2 * self.facilities, **common)
         sides = (region.row_lower, region.row_upper, region.lower, region.upper)
         self.polytope = Polytope(np.kron(np.eye(facilities), dense(region.A)), *(np.tile(s, facilities) for s in sides))

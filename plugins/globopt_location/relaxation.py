@@ -1,11 +1,14 @@
 """The relaxation for location problems."""
 
+import math
+from itertools import pairwise
+
 import numpy as np
 
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Space
-from globopt.model import dense
+from globopt.model import Array, dense
 from globopt.partitions import affine_space
-from globopt_location.corners import bound_boxes
+from globopt_location.corners import TABLE_COLUMNS, bound_boxes
 from globopt_location.problem import PROFILES, Location, ordered
 
 
@@ -29,16 +32,31 @@ class Corners(Relaxation):
         self.space = Space(lower, upper, ordered)
         self.batch_size = min(max(500_000 // (len(problem.users) * count), 2), 256)
         G, h = region.inequalities()
-        users = np.column_stack([problem.users, problem.sign * problem.weights, 1 / problem.radius])
+        users = _merged(np.column_stack([problem.users, problem.sign * problem.weights, 1 / problem.radius]))
         self._data = PROFILES.index(problem.profile), users, np.ascontiguousarray(np.column_stack([dense(G), h]))
-        self._work = np.empty((count + 1, 2 * len(h) + 12, 4)), np.empty(count, np.int64), np.empty((count, 4))
+        polygons = np.empty((count + 1, 2 * len(h) + 12, 4))
+        self._work = polygons, np.empty(count, np.int64), np.empty((count, TABLE_COLUMNS))
 
     def bound(self, nodes: Nodes, cutoff: float) -> Bounds:
         boxes = np.ascontiguousarray(nodes.regions.data)
-        found, points = np.empty((2, len(boxes))), np.empty((3, len(boxes), boxes.shape[2]))
+        found, points = np.empty((2, len(boxes))), np.empty((4, len(boxes), boxes.shape[2]))
         errors = np.zeros(points.shape[1:])
-        bound_boxes(*self._data, boxes, *self._work, found, points, errors)
+        bound_boxes(*self._data, boxes, *self._work, found, points, errors, cutoff)
         lower, costs = found
         promising = lower.argmin()
         candidates = [points[0, costs <= min(costs.min(), cutoff)][:1], points[1:, promising]]
         return Bounds(lower, np.concatenate(candidates) if lower[promising] < cutoff else None, errors=errors)
+
+
+def _merged(users: Array) -> Array:
+    """Make one of the users with the same place and radius, so that their attraction and repulsion cancel.
+
+    Each weight is rounded once, which the bound's allowance covers.
+    """
+    if np.diff(np.sort(users[:, 0])).all():
+        return users
+    users = users[np.lexsort(users.T[[3, 1, 0]])]
+    starts = np.flatnonzero(np.append(True, np.diff(users[:, [0, 1, 3]], axis=0).any(axis=1)))
+    merged, weights = users[starts], users[:, 2].tolist()
+    merged[:, 2] = [math.fsum(weights[first:last]) for first, last in pairwise([*starts.tolist(), len(users)])]
+    return merged

@@ -52,9 +52,28 @@ def test_a_facility_on_a_road():
         ({"radius": 0}, "radius: is 0"),
         ({"profile": "exponental"}, "did you mean 'exponential'"),
         ({"facilities": 0}, "facilities: is 0"),
+        ({"radius": 1e-320}, "radius: .* at least"),
+        ({"bounds": (-1.7e308, 1.7e308)}, "bounds: reaches beyond"),
         ({"bounds": (0, None)}, "no upper limit"),
     ],
 )
 def test_bad_data_is_named(keys, message):
     with pytest.raises(globopt.InputError, match=message):
         globopt.solve(Location(**{"users": [[0, 0], [1, 1]]} | keys))
+
+
+def test_segments_of_optimal_places_close_quickly():
+    result = globopt.solve(Location([[0, 0], [1, 1], [5, 0], [6, 2]], facilities=2), node_limit=500)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2**0.5 + 5**0.5))
+    assert result.bound <= 2**0.5 + 5**0.5
+
+
+def test_coincident_users_cancel():
+    users = [[0, 0], [1, 2], [3, 1], [0, 0], [3, 1], [1, 2], [1, 2]]
+    result = globopt.solve(Location(users, weights=[1, 2, 3, -1, -3, -1, -1], profile="inverse"), node_limit=10)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-12))
+
+
+def test_coincident_users_with_different_radii_stay_apart():
+    result = globopt.solve(Location([[0, 0], [0, 0]], weights=[1, -1], radius=[2, 1], bounds=[(0, 3), (0, 4)]))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-2.5))
