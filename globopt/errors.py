@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+__all__ = ["Infeasible", "InputError", "Unbounded", "Unfit", "require", "suggestion"]
+
 
 class InputError(ValueError):
     """A problem, file or option that cannot be used. It reads `file: field: cause`."""

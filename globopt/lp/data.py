@@ -39,7 +39,7 @@ class LpData:
         else:
             from scipy.sparse import SparseEfficiencyWarning
 
-            rows, columns, values = (part.ravel() for part in np.broadcast_arrays(rows, columns, values))
+            rows, columns, values = (part.flatten() for part in np.broadcast_arrays(rows, columns, values))
             with warnings.catch_warnings(action="ignore", category=SparseEfficiencyWarning):
                 self.A[rows, columns] = values
         self.revision = object()
