@@ -14,6 +14,8 @@ _DENSE = replace(RLT, tightening=("reduced-cost",))
 
 def choose(model: Model) -> Method:
     """Return the fastest method that we know for the model."""
+    if model.is_settled():
+        return RLT
     if not misfit(model):
         return DIAGONAL_SHIFT
     products = set(zip(model.forms.first.tolist(), model.forms.second.tolist(), strict=True))

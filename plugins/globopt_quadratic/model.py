@@ -7,6 +7,7 @@ import numpy as np
 
 from globopt.hooks import Space
 from globopt.model import Array, Function
+from globopt_quadratic.convex import looks_convex, proved_minimum
 from globopt_quadratic.forms import Forms
 from globopt_quadratic.local import LocalSolver
 
@@ -37,6 +38,22 @@ class Model:
     def first_minimum(self) -> Array:
         """Where local search from the centre of the box ends."""
         return self.local.minimum(self.local.spread(1)[0])
+
+    @cached_property
+    def convex_minimum(self) -> tuple[Array, float] | None:
+        """For a problem that looks convex, its minimum and the Lagrangian bound there."""
+        if not looks_convex(self.forms, self.lower, self.upper):
+            return None
+        start = self.known[0] if len(self.known) else self.first_minimum
+        return proved_minimum(self.cost, self.forms, self.lower, self.upper, start)
+
+    def is_settled(self, abs_gap: float = 1e-6, rel_gap: float = 1e-6) -> bool:
+        """Say whether the bound of `convex_minimum` is well within these gaps of the cost at its point."""
+        if self.convex_minimum is None:
+            return False
+        point, bound = self.convex_minimum
+        cost = float(self.cost(point))
+        return cost - bound <= 0.9 * max(abs_gap, rel_gap * abs(cost))
 
     def space(self) -> Space:
         """Return the space of the branched variables."""

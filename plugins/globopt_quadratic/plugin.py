@@ -39,7 +39,7 @@ def globopt_parts() -> list[Part]:
 
 @hookimpl
 def globopt_methods() -> list[Method]:
-    auto = Method("auto", "diagonal-shift where it fits, else rlt", _KINDS, choose="globopt_quadratic.choice:choose")
+    auto = Method("auto", "diagonal-shift where it pays, else rlt", _KINDS, choose="globopt_quadratic.choice:choose")
     return [auto, RLT, SDP, DIAGONAL_SHIFT]
 
 

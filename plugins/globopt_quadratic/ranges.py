@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from globopt_quadratic.unbounded import refuse_if_unbounded
 
 _PASSES = 6
 _MARGIN = 1e-4
-_TAILS = 10.0 ** np.arange(-4, 9, 2)
+_FARTHEST = 1e100
+_TAILS = (1e-4, 1e-2, 1.0, 1e2, 1e4, 1e6, 1e8)
+_PROBES = (1e2, 1e8)
 
 
 def model_of(problem: Problem, cost: Function, *, everything: bool = False) -> Model:
@@ -33,8 +36,8 @@ def model_of(problem: Problem, cost: Function, *, everything: bool = False) -> M
     is_left = box.shrink()
     if is_left and box.open().any():
         for _ in box.improvements():
-            is_left = box.shrink() and box.cut_tails() and box.shrink()
-            if not is_left or not box.open().any():
+            is_left = box.shrink() and (box.is_enough() or (box.cut_tails() and box.shrink()))
+            if not is_left or box.is_enough():
                 break
         if not len(box.known):
             is_left = box.cut_tails() and box.shrink()
@@ -43,6 +46,7 @@ def model_of(problem: Problem, cost: Function, *, everything: bool = False) -> M
         if not len(box.known):
             raise Infeasible("the ranges that the constraints imply are empty")
         box.lower, box.upper = box.known[0].copy(), box.known[0].copy()
+    box.check_reach()
     if not (box.upper - box.lower < math.inf).all():
         box.check_ends()
     return Model(cost, box.forms, box.lower, box.upper, box.known)
@@ -67,6 +71,15 @@ class _Box:
         if self.everything or not is_open.any():
             return is_open
         return is_open & self.forms.variables_of(self.forms.products_in(self.lower, self.upper), len(is_open))
+
+    def is_enough(self) -> bool:
+        """Say whether the ranges will do. Huge ones do for a convex problem that is settled without a program."""
+        if not (is_open := self.open()).any():
+            return True
+        lower, upper = np.maximum(self.lower, self._outer[0]), np.minimum(self.upper, self._outer[1])
+        if self.everything or not len(self.known) or not ((upper - lower)[is_open] < math.inf).all():
+            return False
+        return Model(self.cost, self.forms, lower, upper, self.known).is_settled()
 
     def shrink(self) -> bool:
         """Apply propagation, linear programs and ellipsoids while they close sides. Return False if it is empty."""
@@ -93,15 +106,19 @@ class _Box:
         for variable in self.open().nonzero()[0]:
             middle = self.known[0] if len(self.known) else np.minimum(np.maximum(0.0, self.lower), self.upper)
             for sign, ends in ((1.0, self.upper), (-1.0, self.lower)):
-                for distance in _TAILS if math.isinf(ends[variable]) else ():
-                    lower, upper, position = self.lower.copy(), self.upper.copy(), middle[variable] + sign * distance
-                    (lower if sign > 0 else upper)[variable] = position
-                    if not propagate(self.forms, lower, upper, self.cutoff) or self._is_hopeless(lower, upper):
-                        ends[variable] = position
-                        break
+                if math.isinf(ends[variable]):
+                    ends[variable] = self._tail(variable, middle[variable], sign)
             if not propagate(self.forms, self.lower, self.upper, self.cutoff):
                 return False
         return True
+
+    def check_reach(self) -> None:
+        """Refuse a finite bound whose products would overflow."""
+        ends = np.abs([self.lower, self.upper])
+        if (is_far := (ends > _FARTHEST) & (ends < math.inf)).any():
+            is_factor = self.forms.variables_of(self.forms.second >= 0, len(self.lower))
+            for at in (is_far.any(axis=0) & is_factor).nonzero()[0]:
+                raise InputError(f"reaches beyond {_FARTHEST:g}; write null (None) for no bound", f"bounds[{at}]")
 
     def check_ends(self) -> None:
         """Refuse what is left infinite, unless the linear programs are bounded and converge all the same.
@@ -145,6 +162,10 @@ class _Box:
                 self.lower, self.upper = enclosed.lower.copy(), enclosed.upper.copy()
                 continue
             self._apply_ellipsoids()
+            if self.is_enough():
+                return propagate(self.forms, self.lower, self.upper, self.cutoff)
+            if self.cutoff == math.inf and not self.problem.constraints:
+                break  # The products are in the cost alone, so they bound nothing yet.
             if not self._program(self.lower, self.upper).reduce_by_programs(self._wanted(), self.cutoff):
                 return False
             if not propagate(self.forms, self.lower, self.upper, self.cutoff):
@@ -167,7 +188,16 @@ class _Box:
         lifting = lifting_of(self.forms, lower, upper)
         return BoxProgram(self.forms, lifting, lower, upper, envelopes(lifting))
 
-    def _is_hopeless(self, lower: Array, upper: Array) -> bool:
+    def _tail(self, variable: int, middle: float, sign: float) -> float:
+        """Return the nearest position on one side beyond which all is hopeless. Two probes tell if there is any."""
+        is_hopeless = cache(lambda distance: self._is_hopeless(variable, middle + sign * distance, sign))
+        return middle + sign * (next(filter(is_hopeless, _TAILS)) if any(map(is_hopeless, _PROBES)) else math.inf)
+
+    def _is_hopeless(self, variable: int, position: float, sign: float) -> bool:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        (lower if sign > 0 else upper)[variable] = position
+        if not propagate(self.forms, lower, upper, self.cutoff):
+            return True
         bound, solution = self._program(lower, upper).solve(None, self.cutoff)
         return solution.status == "infeasible" or bound > self.cutoff
 

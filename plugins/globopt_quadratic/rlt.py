@@ -11,7 +11,8 @@ from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Tightening
 from globopt.lp import LpSolution
 from globopt.model import Array
 from globopt.partitions import Rectangle
-from globopt_quadratic.lifting import lifting_of
+from globopt.runtime import Stop
+from globopt_quadratic.lifting import Lifting, lifting_of
 from globopt_quadratic.model import Model
 from globopt_quadratic.program import BoxProgram, envelopes, tangents
 from globopt_quadratic.propagation import propagate
@@ -45,19 +46,26 @@ class Rlt(Relaxation):
     The cuts are products of nonnegative factors (see `cuts`), so each feasible point of the box, with its
     products, is feasible in the linear program. Within a box of width h a product is off by at most h^2 / 4.
     Cuts are added while they close a fair share of the gap. Source: Sherali and Adams (1999), as in
-    Tuy, Rebennack and Pardalos, section 4.1.
+    Tuy, Rebennack and Pardalos, section 4.1. A convex problem needs no program: see `lagrangian_bound`.
     """
 
     def __init__(self, setup: Setup) -> None:
         self._model: Model = setup.model
         self._gaps = setup.abs_gap, setup.rel_gap
-        self._lifting = lifting_of(self._model.forms, self._model.lower, self._model.upper)
-        self.space = self._model.space()
-        standing = envelopes(self._lifting)
-        self._standing = standing if len(standing) <= _STANDING_CUTS else standing[:0]
+        model, problem = self._model, setup.problem
+        self.space = model.space()
+        self._minimum, self._floor = model.convex_minimum or (None, -math.inf)
+        self._is_settled = (
+            model.is_settled(*self._gaps) and problem.feasible(problem.tidy(np.array([self._minimum])))[0]
+        )
+        if not self._is_settled:
+            self._lifting = lifting_of(model.forms, model.lower, model.upper)
+            self._standing = _standing_cuts(self._lifting, model)
 
     def bound_one(self, region: Rectangle, cutoff: float, warm: Inheritance | None) -> Bounds:
         model = self._model
+        if self._is_settled:
+            return Bounds(self._floor, self._minimum)
         known = model.known if len(model.known) and cutoff > model.cost(model.known[0]) else None
         lower, upper = model.box(region.data)
         if not propagate(model.forms, lower, upper, cutoff):
@@ -66,6 +74,7 @@ class Rlt(Relaxation):
         program = BoxProgram(model.forms, self._lifting, lower, upper, cuts)
         enough = cutoff - max(self._gaps[0], self._gaps[1] * abs(cutoff)) if cutoff < math.inf else cutoff
         bound, solution = self._cut(program, warm.basis if warm else None, cutoff, enough)
+        bound = max(bound, self._floor)
         if solution.x is None:
             return Bounds(bound, known)
         point = program.variables_at(solution.x)
@@ -88,12 +97,13 @@ class Rlt(Relaxation):
         """Return the standing cuts, and tangents at a local minimum: for a convex problem those close the gap."""
         if not len(self._lifting.directions):
             return self._standing
-        return np.concatenate((self._standing, tangents(self._lifting, self._model.first_minimum)))
+        minimum = self._model.first_minimum if self._minimum is None else self._minimum
+        return np.concatenate((self._standing, tangents(self._lifting, minimum)))
 
     def _cut(self, program: BoxProgram, basis: Array | None, cutoff: float, enough: float) -> tuple[float, LpSolution]:
         """Solve, add violated cuts and solve again, until that stops paying."""
         patience = 1 if basis is not None else 3
-        bound, solution = program.solve(basis, cutoff)
+        bound, solution = _solve(program, basis, cutoff)
         first, work = bound, 0
         limit = 10 + min(self._lifting.products.shape[1], _NEW_ENTRIES // program.polytope.size)
         for _ in range(_ROUNDS):
@@ -105,7 +115,7 @@ class Rlt(Relaxation):
             is_crowded = len(program.cuts) > len(self._standing) + 2 * limit
             cuts, basis = self._bequest(program, solution) if is_crowded else (program.cuts, solution.warm.basis)
             program.set_cuts(np.concatenate((cuts, new)))
-            raised, solution = program.solve(basis, cutoff)
+            raised, solution = _solve(program, basis, cutoff)
             patience -= not raised - bound > _PROGRESS * (cutoff - bound if cutoff < math.inf else raised - first)
             bound = max(bound, raised)
         return bound, solution
@@ -131,6 +141,23 @@ class Rlt(Relaxation):
         blame = np.abs(misses) * (weights @ np.abs(entries))
         shares = (program.upper[branched] - program.lower[branched]) / (self.space.upper - self.space.lower)
         return np.asarray((np.bincount(first, blame, size) + np.bincount(second, blame, size))[branched] * shares)
+
+
+def _solve(program: BoxProgram, basis: Array | None, cutoff: float) -> tuple[float, LpSolution]:
+    """Solve, or fail at a limit: earlier rounds then keep their bound, and the kernel's next check stops."""
+    try:
+        return program.solve(basis, cutoff)
+    except Stop:
+        return -math.inf, LpSolution("failed", -math.inf)
+
+
+def _standing_cuts(lifting: Lifting, model: Model) -> Array:
+    """Return McCormick's inequalities: all if they are few, else those without which the program could be unbounded."""
+    cuts = envelopes(lifting)
+    if len(cuts) <= _STANDING_CUTS:
+        return cuts
+    is_endless = (model.upper - model.lower == math.inf)[lifting.variables]
+    return cuts[is_endless[cuts[:, 1:3].astype(np.intp) // 2].any(axis=1)]
 
 
 class _Reduction(Tightening):

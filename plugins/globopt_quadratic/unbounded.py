@@ -11,6 +11,9 @@ from globopt.model import Array, Function, Polytope, Problem, dense
 from globopt.runtime import Stop, current
 
 _NEGLIGIBLE = 1e-13
+_FLAT = 1e-10
+"""A slope or curvature below this share of its terms may come from a negligible error in the direction."""
+_TIGHT = 1e-6
 _MAX_VARIABLES = 300
 
 
@@ -25,8 +28,9 @@ def refuse_if_unbounded(problem: Problem, cost: Function, known: Array, *, is_ce
             _check_feasible(problem)
         raise Unbounded("the objective improves without end in the variables that are in no product")
     for point in known:
+        doubts = _doubts(problem, point)
         for direction in _directions(problem.polytope, cost, point):
-            if _falls(cost, point, direction) > 0 and _stays_feasible(problem, point, direction):
+            if _falls(cost, point, doubts, direction) > 0 and _stays_feasible(problem, point, doubts, direction):
                 raise Unbounded(f"the objective improves without end as variable {np.abs(direction).argmax()} moves")
 
 
@@ -59,20 +63,39 @@ def _directions(polytope: Polytope, cost: Function, point: Array) -> Iterator[Ar
             yield direction
 
 
-def _falls(function: Function, point: Array, direction: Array) -> int:
+def _doubts(problem: Problem, point: Array) -> Array:
+    """Return how far each variable may be from a truly feasible point, since rows are only met to a tolerance.
+
+    Local search makes use of that tolerance, and where a curved row is tight it is worth its square root.
+    """
+    polytope, share = problem.polytope, _TIGHT
+    activity = polytope.A @ point
+    is_tight = np.minimum(activity - polytope.row_lower, polytope.row_upper - activity) < _TIGHT * (1 + abs(activity))
+    is_held = is_tight @ abs(polytope.A) > 0
+    for row in problem.constraints:
+        value = float(row.function(point))
+        if min(value - row.lower, row.upper - value) < _TIGHT * (1 + abs(value)):
+            is_held |= row.function.linear != 0
+            is_held[row.function.nonlinear_variables()] = True
+            share = share if row.function.is_affine else _TIGHT**0.5
+    return np.where(is_held & (polytope.lower < polytope.upper), share * (1 + np.abs(point)), 0.0)
+
+
+def _falls(function: Function, point: Array, doubts: Array, direction: Array) -> int:
     """Return 1 if the function tends to -inf along the ray, -1 if it may tend to inf, and 0 if it is constant."""
     slope, noise, length = function.gradient(point) @ direction, np.abs(function.linear), np.abs(direction)
+    doubt = 0.0
     if (Q := function.quadratic) is not None:
         if (magnitude := length @ abs(Q) @ length) > 0:
-            return 1 if direction @ Q @ direction < -_NEGLIGIBLE * magnitude else -1
-        noise = noise + np.abs(point) @ abs(Q)
-    return 0 if noise @ length == 0 else 1 if slope < -_NEGLIGIBLE * (noise @ length) else -1
+            return 1 if direction @ Q @ direction < -_FLAT * magnitude else -1
+        noise, doubt = noise + np.abs(point) @ abs(Q), doubts @ abs(Q) @ length
+    return 0 if noise @ length == 0 else 1 if slope + doubt < -_FLAT * (noise @ length) else -1
 
 
-def _stays_feasible(problem: Problem, point: Array, direction: Array) -> bool:
+def _stays_feasible(problem: Problem, point: Array, doubts: Array, direction: Array) -> bool:
     """Say whether every constraint holds far enough along the ray."""
     return all(
-        (row.upper == np.inf or _falls(row.function, point, direction) >= 0)
-        and (row.lower == -np.inf or _falls(-row.function, point, direction) >= 0)
+        (row.upper == np.inf or _falls(row.function, point, doubts, direction) >= 0)
+        and (row.lower == -np.inf or _falls(-row.function, point, doubts, direction) >= 0)
         for row in problem.constraints
     )

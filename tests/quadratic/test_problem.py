@@ -101,6 +101,29 @@ def test_a_ray_does_not_make_an_infeasible_problem_unbounded():
     assert globopt.solve(Quadratic({"linear": [0, 0, 1]}, constraints, bounds=FREE)).status == "infeasible"
 
 
+@pytest.mark.parametrize("root", [0.73, 1.06, 2.41])
+def test_the_feasibility_tolerance_opens_no_ray(root):
+    """The row holds x at its root, where y costs nothing. A hair beside it, the cost would fall without end."""
+    row = {"function": {"quadratic": [[2, 0], [0, 0]], "linear": [-2 * root, 0], "constant": root**2}, "ub": 0}
+    problem = Quadratic({"quadratic": [[0, -1], [-1, 0]], "linear": [-1, root]}, [row], bounds=[[0, 4], [0, None]])
+    with pytest.raises(globopt.InputError, match="variable 1 needs a finite upper bound"):
+        globopt.solve(problem)
+
+
+def test_many_half_lines_keep_the_program_bounded():
+    """The cost is the sum of (1 - x_i) y_i - x_i, and the x_i add up to at most 26."""
+    one, none = np.ones(52), np.zeros(52)
+    objective = {"quadratic": -2 * np.eye(104, k=52), "linear": np.r_[-one, one]}
+    problem = Quadratic(objective, A_ub=[np.r_[one, none]], b_ub=[26], bounds=[[0, 1]] * 52 + [[0, None]] * 52)
+    result = globopt.solve(problem, node_limit=5)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-26))
+
+
+def test_a_bound_whose_products_overflow_is_refused():
+    with pytest.raises(globopt.InputError, match=r"bounds\[0\]: reaches beyond 1e\+100"):
+        globopt.solve(Quadratic(XY, bounds=[-1e200, 1e200]))
+
+
 def test_a_range_that_cannot_be_derived_is_asked_for():
     valley = Quadratic({"quadratic": [[2, -2], [-2, 2]]}, bounds=FREE, variables=["east", "north"])
     with pytest.raises(globopt.InputError, match="bounds: variable 'east' needs a finite lower bound"):
