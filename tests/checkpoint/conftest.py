@@ -1,1 +1,1 @@
-from support.scratch import scratch_registry  # noqa: F401
+from support.scratch import ctrl_c, scratch_registry  # noqa: F401

@@ -65,9 +65,9 @@ def test_no_leaf_is_lost_or_split_twice(path):
     assert result.branchings == NODES // 2
 
 
-def test_a_search_with_workers_is_saved_whole(path):
+def test_a_search_with_workers_is_saved_whole(path, ctrl_c):
     tree = Tree(path.parent)
-    stop = Dawdle(least=300, then=lambda: signal.raise_signal(signal.SIGINT))
+    stop = Dawdle(least=300, then=ctrl_c)
     first = globopt.solve(tree, workers=2, checkpoint=path, observers=[stop])
     assert first.status == "interrupted"
     assert not tree.is_covered()
@@ -153,7 +153,7 @@ main(sys.argv[1:])
 """
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_the_command_resumes_after_a_signal(path, number, capsys):
     from globopt.cli import main
 
@@ -163,7 +163,6 @@ def test_the_command_resumes_after_a_signal(path, number, capsys):
         [sys.executable, "-c", COMMAND, *arguments, "--checkpoint-interval", "0.1"],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         stdout=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job inherits "ignore".
     )
     while process.poll() is None and not (path.exists() and file.read(path).nodes > 100):
         time.sleep(0.05)

@@ -1,5 +1,6 @@
-"""Keeps what a test registers from reaching other tests. Import the fixture into a conftest.py."""
+"""Fixtures that keep what a test changes from reaching other tests. Import them into a conftest.py."""
 
+import signal
 from functools import cache
 
 import pytest
@@ -16,3 +17,11 @@ def scratch_registry():
         registry.catalog.cache_clear()
         yield
     registry.catalog.cache_clear()
+
+
+@pytest.fixture
+def ctrl_c():
+    """Press Ctrl-C in this process. A test run that was started in the background would otherwise ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)

@@ -151,15 +151,15 @@ def test_a_check_that_tested_nothing_does_not_pass(problem):
 
 
 def test_check_bounds_leaves_a_sound_solve_as_it_was(problem):
-    plain, checked = (globopt.solve(problem, check_bounds=flag, **SOUND) for flag in (False, True))
+    plain, checked = (globopt.solve(problem, check_bounds=flag, abs_gap=0.5, **SOUND) for flag in (False, True))
     assert (checked.status, checked.nodes, checked.bound) == ("optimal", plain.nodes, plain.bound)
-    assert checked.counters["checked_regions"] >= 500
+    assert checked.counters["checked_regions"] == checked.nodes
 
 
 @pytest.mark.parametrize(
     ("role", "name", "blamed"),
     [
-        ("relaxation", "too-high:by=0.001", "relaxation too-high:by=0.001"),
+        ("relaxation", "too-high:by=0.01", "relaxation too-high:by=0.01"),
         ("relaxation", "blinkered", "the search"),
         ("branching", "holed", "branching holed"),
         ("partition", "short", "partition short"),

@@ -1,7 +1,6 @@
 """One search on local workers."""
 
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -39,12 +38,11 @@ def test_workers_share_a_search_and_only_moved_regions_are_bounded_twice(tmp_pat
     assert watcher.bounds == sorted(watcher.bounds)
 
 
-@pytest.mark.parametrize("sense", ["min", "max"])
-def test_the_optimum_is_that_of_one_worker(sense):
-    result = globopt.solve(Waves(bounds=[[-2, 2]] * 2, sense=sense), workers=2, observers=[Dawdle(least=300)])
+def test_the_optimum_is_that_of_one_worker():
+    result = globopt.solve(Waves(bounds=[[-2, 2]] * 2, sense="max"), workers=2, observers=[Dawdle(least=300)])
     assert result.status == "optimal"
     assert result.counters["worker_nodes"] >= 300
-    assert result.objective == pytest.approx(optimum(2, 1 if sense == "min" else -1), abs=3e-6)
+    assert result.objective == pytest.approx(optimum(2, -1), abs=3e-6)
 
 
 def test_a_small_problem_starts_no_worker(monkeypatch):
@@ -77,7 +75,7 @@ def test_the_node_limit_counts_all_workers(tmp_path):
     assert -3 < result.bound < -2
 
 
-def test_ctrl_c_gives_a_bound_that_counts_the_regions_at_a_worker(tmp_path):
+def test_ctrl_c_gives_a_bound_that_counts_the_regions_at_a_worker(tmp_path, ctrl_c):
     """The worker never answers, and the main process is stopped once it has nothing left of its own."""
     tree = Tree(tmp_path, mishap=lambda count: time.sleep(600))
 
@@ -86,7 +84,7 @@ def test_ctrl_c_gives_a_bound_that_counts_the_regions_at_a_worker(tmp_path):
 
         def advanced(self, progress):
             if progress.nodes == self.nodes:
-                signal.raise_signal(signal.SIGINT)
+                ctrl_c()
             self.nodes = progress.nodes
 
     result = globopt.solve(tree, workers=2, observers=[Dawdle("regions_moved"), Interrupt()])

@@ -5,8 +5,8 @@ So Dask frees everything when the client goes, and other users' tasks get their 
 """
 
 import pickle
-from collections.abc import Hashable, Iterable
-from contextlib import suppress
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 from uuid import uuid4
 
@@ -69,20 +69,26 @@ class _DaskLink(Link):
         self._cluster, self._address = cluster, address
 
     def _converse(self) -> None:
-        endpoint = self._submit(Endpoint)
-        self._ask(endpoint, self._cluster.briefing)
-        for order in iter(self._orders.get, None):
-            self._ask(endpoint, pickle.dumps(order, pickle.HIGHEST_PROTOCOL))
+        with self._task(Endpoint) as endpoint:
+            self._ask(endpoint, self._cluster.briefing)
+            for order in iter(self._orders.get, None):
+                self._ask(endpoint, pickle.dumps(order, pickle.HIGHEST_PROTOCOL))
 
-    def _submit(self, *call: Any) -> Any:
+    @contextmanager
+    def _task(self, *call: Any) -> Iterator[Any]:
+        """Release the future by hand: the traceback of a timeout can keep it alive, and with it the worker's memory."""
         if self.is_closed:
             raise ConnectionError("it was dismissed")
-        return self._cluster.client.submit(*call, key=f"globopt-{uuid4().hex}", workers=[self._address])
+        future = self._cluster.client.submit(*call, key=f"globopt-{uuid4().hex}", workers=[self._address])
+        try:
+            yield future
+        finally:
+            future.release()
 
     def _ask(self, endpoint: Any, message: bytes) -> None:
-        future = self._submit(Endpoint.handle, endpoint, message)
-        # A pinned task would wait for ever for a Dask worker that has died.
-        while self._address in self._cluster.threads and not self.is_closed:
-            with suppress(TimeoutError):
-                return self._deliver(pickle.loads(future.result(timeout=0.5)))
+        with self._task(Endpoint.handle, endpoint, message) as future:
+            # A pinned task would wait for ever for a Dask worker that has died.
+            while self._address in self._cluster.threads and not self.is_closed:
+                with suppress(TimeoutError):
+                    return self._deliver(pickle.loads(future.result(timeout=0.5)))
         raise ConnectionError(f"{self._address} has left the cluster")

@@ -16,6 +16,7 @@ from globopt.solver.workers.seat import Seat
 Holder = Searcher | Seat
 
 _ORDERS_AHEAD = 2
+_LONGEST_SLICE = 0.3
 _BEHIND = 0.25
 """A holder is behind when its lowest bound is so much of the gap above the lowest of all."""
 _MOST_MOVED = 0.02
@@ -40,6 +41,7 @@ class Crew:
         self._rested_at: dict[Holder, float] = {}
         self._nodes = self._branchings = 0
         self._has_news = False
+        self._slice, self._dealt_at = 0.0, math.inf
 
     @property
     def nodes(self) -> int:
@@ -71,13 +73,16 @@ class Crew:
         if self._has_news or not self._home.open or not all(seat.open for seat in self._seats.values()):
             self._has_news = False
             self._balance()
+        # A worker must not run out of orders while the main process is in a long round of its own.
+        since, self._dealt_at = perf_counter() - self._dealt_at, perf_counter()
+        self._slice = max(self._hiring.pool.slice_seconds, min(since, _LONGEST_SLICE), 0.9 * self._slice)
         for seat in list(self._seats.values()):
             if seat.silence > _PATIENCE and not (self._home.open and self.share(node_limit)):
                 self._lose(seat.link, f"it has not answered for {_PATIENCE:g} seconds")
                 continue
             for _ in range(_ORDERS_AHEAD - sum(order.nodes > 0 for order in seat.pending)):
                 if seat.open and (budget := self.share(node_limit)):
-                    seat.send(Order(nodes=budget, seconds=self._hiring.pool.slice_seconds))
+                    seat.send(Order(nodes=budget, seconds=self._slice))
 
     def listen(self, wait: float = 0.0) -> None:
         """Take in what the workers have said, and wait so long if they have said nothing."""

@@ -52,7 +52,7 @@ class Pool(ABC):
     """A place where workers run."""
 
     slice_seconds = 0.03
-    """How long a worker searches between two reports."""
+    """How long a worker searches between two reports, at least."""
 
     @abstractmethod
     def posts(self) -> Iterable[Hashable]:
