@@ -8,12 +8,13 @@ import numpy as np
 
 from globopt.hooks import Nodes
 from globopt.lp import LinearProgram, LpSolution, Warm
-from globopt.lp.dense import CUTOFF, INFEASIBLE, OPTIMAL, UNFINISHED
+from globopt.lp.dense import CUTOFF, INFEASIBLE, OPTIMAL, UNFINISHED, basis_of, restart
 from globopt.model import Array, dense
 from globopt.runtime import current
 from globopt_concave import nodes
 from globopt_concave.model import Model
 from globopt_concave.nodes import BOUND, FOUND, LATEST, PIVOTS, POINT, ROUNDOFF, SOLVES, STATUS
+from globopt_concave.program import least_widths
 
 _PATIENCE = 50
 _TURNS = 30
@@ -26,6 +27,7 @@ class Batch:
     """Rectangles, with a row of results (see `nodes`) and a warm start for each, and `General`'s latest solutions."""
 
     boxes: Array
+    depths: Array
     rows: Array
     warm: list[Any]
     solutions: dict[int, LpSolution]
@@ -35,11 +37,11 @@ class Batch:
         """Return the batch before any LP."""
         boxes = np.array(given.regions.data, order="C")
         rows = nodes.blank_rows(len(boxes), size, boxes.shape[2])
-        return cls(boxes, rows, [None] * len(boxes) if given.warm is None else list(given.warm), {})
+        return cls(boxes, given.depths, rows, [None] * len(boxes) if given.warm is None else list(given.warm), {})
 
     def copy(self) -> "Batch":
         """Return a batch to go on with. Warm starts are only hints, so they are shared."""
-        return Batch(self.boxes.copy(), self.rows.copy(), self.warm.copy(), self.solutions.copy())
+        return Batch(self.boxes.copy(), self.depths, self.rows.copy(), self.warm.copy(), self.solutions.copy())
 
 
 def count_work(rows: Array) -> None:
@@ -60,8 +62,7 @@ class General:
         self._rows = len(polytope.row_lower) + np.arange(len(self._others))
         self._polytope = polytope.with_rows(parts.forms[self._others], *np.zeros((2, len(self._others))))
         self._program = LinearProgram(self._polytope)
-        self._reach = np.abs(np.nan_to_num([polytope.lower, polytope.upper], posinf=0.0, neginf=0.0)).max(axis=0)
-        self._magnitudes = abs(parts.forms) @ self._reach
+        self._widths = least_widths(parts, polytope, model.lower, model.upper)
 
     def relax(self, batch: Batch, index: int, enough: float) -> None:
         """Solve a node's secant LP."""
@@ -82,13 +83,15 @@ class General:
     def reduce(self, batch: Batch, index: int, level: float, enough: float) -> None:
         """Shrink a node's rectangle by the multipliers of its LP, and solve that again, while it pays."""
         parts, box, row = self.model.parts, batch.boxes[index], batch.rows[index]
-        while -np.inf < (before := row[BOUND]) < enough and (solution := batch.solutions[index]).status == "optimal":
+        while (before := row[BOUND]) < enough and row[LATEST] > -np.inf:
+            if (solution := batch.solutions[index]).status != "optimal":
+                return
             assert solution.reduced_costs is not None
             assert solution.duals is not None
             prices = solution.reduced_costs[parts.columns]
             prices[self._others] = solution.duals[self._rows]
             lines = np.array(parts.secants(*box))
-            if not nodes.cut_all(parts.table, self._magnitudes, box, box.copy(), lines, prices, level - row[LATEST]):
+            if not nodes.cut_all(parts.table, self._widths, box, box.copy(), lines, prices, level - row[LATEST]):
                 row[BOUND] = np.inf
                 return
             self.relax(batch, index, enough)
@@ -98,6 +101,8 @@ class General:
     def probe(self, batch: Batch, index: int, forms: Array, level: float, enough: float) -> None:
         """Find the ranges of some forms below the cutoff, then relax and reduce again."""
         parts, box, row = self.model.parts, batch.boxes[index], batch.rows[index]
+        if row[LATEST] == -np.inf:
+            return
         slopes, intercepts, cost, offset = self._secants(box)
         program, ends = LinearProgram(self._polytope), box.copy()
         program.add_rows(cost[None], -np.inf, np.nextafter(level - offset, np.inf))
@@ -107,7 +112,7 @@ class General:
                 program.set_cost(sign * dense(parts.forms[[k]])[0])
                 ends[side, k] = sign * max(program.solve().bound, sign * box[side, k])
         lines, prices = np.array([slopes, intercepts]), np.zeros(len(slopes))
-        if nodes.cut_all(parts.table, self._magnitudes, box, ends, lines, prices, level - row[LATEST]):
+        if nodes.cut_all(parts.table, self._widths, box, ends, lines, prices, level - row[LATEST]):
             self.relax(batch, index, enough)
             self.reduce(batch, index, level, enough)
         else:
@@ -115,17 +120,17 @@ class General:
 
     def _secants(self, box: Array) -> tuple[Array, Array, Array, float]:
         """Return the secants' slopes and intercepts, and the LP's cost and its constant, rounded down."""
-        parts = self.model.parts
+        parts, polytope = self.model.parts, self.model.polytope
         slopes, intercepts = parts.secants(*box)
-        extents = np.maximum(np.abs(box).max(axis=0), np.where(parts.columns < 0, self._magnitudes, 0.0))
-        magnitude = abs(parts.constant) + np.abs(parts.linear) @ self._reach + np.abs(intercepts).sum()
-        rounding = (len(parts) + 4) * ROUNDOFF * (magnitude + np.abs(slopes) @ extents)
-        offset = parts.constant - parts.error + intercepts.sum() - rounding
-        return slopes, intercepts, parts.linear + slopes @ parts.forms, float(offset)
+        cost, sizes = parts.linear + slopes @ parts.forms, np.abs(parts.linear) + np.abs(slopes) @ abs(parts.forms)
+        offset = parts.constant - parts.error + intercepts.sum()
+        offset += nodes.round_down(cost, sizes, polytope.lower, polytope.upper, len(parts))
+        rounding = (len(parts) + 3) * ROUNDOFF * (abs(parts.constant) + np.abs(intercepts).sum())
+        return slopes, intercepts, cost, float(offset - rounding)
 
     def _confine(self, program: LinearProgram, box: Array) -> None:
-        program.set_bounds(*box[:, self._own], self.model.parts.columns[self._own])
-        program.set_row_bounds(*box[:, self._others], self._rows)
+        program.set_bounds(box[0, self._own], box[1, self._own], self.model.parts.columns[self._own])
+        program.set_row_bounds(box[0, self._others], box[1, self._others], self._rows)
 
 
 class Compiled:
@@ -133,6 +138,7 @@ class Compiled:
 
     def __init__(self, model: Model) -> None:
         self.model, self.program = model, model.program
+        self._scratch: Array | None = None
 
     @cached_property
     def _general(self) -> General:
@@ -170,10 +176,16 @@ class Compiled:
 
     def probe(self, batch: Batch, index: int, forms: Array, level: float, enough: float) -> None:
         """Find the ranges of some forms below the cutoff, then relax and reduce again."""
-        row = batch.rows[index]
-        if index not in batch.solutions and row[STATUS] == OPTIMAL and row[LATEST] > -np.inf:
-            current().check()
-            nodes.probe(self.program, batch.warm[index], batch.boxes[index], row, level, forms)
-            if row[BOUND] < enough:
-                self._solve(batch, index, enough)
-                self.reduce(batch, index, level, enough)
+        row, state, height = batch.rows[index], batch.warm[index], self.program.free_row + 1
+        if index in batch.solutions or row[STATUS] != OPTIMAL or row[LATEST] == -np.inf:
+            return
+        current().check()
+        if batch.depths[index]:
+            nodes.probe(self.program, state.copy(), len(self.program.A), batch.boxes[index], row, level, forms)
+        else:  # Before any branching the forms' rows add next to nothing, and pivots are cheaper without them.
+            scratch = restart(self.program.A[:height], basis_of(state)) if self._scratch is None else self._scratch
+            is_sound = nodes.probe(self.program, scratch, height, batch.boxes[index], row, level, forms)
+            self._scratch = scratch if is_sound else None
+        if row[BOUND] < enough:
+            self._solve(batch, index, enough)
+            self.reduce(batch, index, level, enough)

@@ -10,10 +10,11 @@ import numpy as np
 from globopt.bounds.separable import Separable, split
 from globopt.errors import InputError, Unfit
 from globopt.hooks import Setup
-from globopt.lp import enclose, minima, ranges
+from globopt.lp import minima, ranges
 from globopt.lp.dense import start, suits_dense
 from globopt.model import Affine, Array, Function, Polytope, Term
 from globopt.runtime import current
+from globopt_concave.narrowing import boxed, narrowed, wide_variables
 from globopt_concave.problems import Concave, Multiplicative
 from globopt_concave.program import Program
 from globopt_concave.recession import confined
@@ -21,6 +22,7 @@ from globopt_concave.recession import confined
 _EPSILON = float(np.finfo(float).eps)
 _MOST_CELLS = 1_000_000
 _PLUNGE = 1e5
+_HUGE = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,10 @@ class Model:
     def enough(self, cutoff: float, abs_gap: float, rel_gap: float) -> float:
         """Return a level of a bound at which the kernel is sure to close a region."""
         return cutoff if cutoff == math.inf else self.level(cutoff - 0.9 * max(abs_gap, rel_gap * abs(cutoff)))
+
+    def coordinates(self, points: Array) -> Array:
+        """Return the forms at each row of points; NaN for a point that set-up has ruled out."""
+        return np.where(self.polytope.contains(points)[..., None], points @ self.parts.forms.T, np.nan)
 
     def trusted(self, t: Array, noise: Array | float = 0.0) -> Array:
         """Say which values of the forms lie in the domain, and not so near a pole as to swamp a bound."""
@@ -95,7 +101,7 @@ class Model:
 
 def concave_model(problem: Concave) -> Model:
     """Check the curvature and the domain, and find the forms."""
-    polytope, objective = enclose(problem.polytope), problem.objective
+    polytope, objective = boxed(problem.polytope), problem.objective
     curvature = "concave" if problem.sign > 0 else "convex"
     fitting = "dc" if objective.terms or objective.callables else "quadratic"
     advice = f"the class {fitting} takes any curvature"
@@ -107,7 +113,11 @@ def concave_model(problem: Concave) -> Model:
         needs_lps = True
     function = objective if problem.sign > 0 else -objective
     parts = split(function, polytope.lower, polytope.upper)
-    lower, upper = ranges(polytope, parts.forms) if needs_lps else _over_box(parts, polytope)
+    lower, upper = _over_box(parts, polytope)
+    if needs_lps or (objective.terms and not _deepest(parts, lower, upper) > -_HUGE):
+        lower, upper = ranges(polytope, parts.forms)
+        if np.isfinite(upper - lower).all() and not _deepest(parts, lower, upper) > -1e300:
+            raise InputError("overflows on the feasible set; rescale it", "objective")
     return _finished(function, parts, polytope, lower, upper, in_logs=False)
 
 
@@ -120,7 +130,7 @@ def product_model(problem: Multiplicative) -> Any:
         from globopt_concave.factors import Factors
 
         return Factors.of(problem)
-    polytope = enclose(problem.polytope)
+    polytope = boxed(problem.polytope)
     function = Function(0.0, np.zeros(problem.size), terms=(Term("log", factors, problem.exponents),))
     parts = split(function, polytope.lower, polytope.upper)
     ends = np.array(ranges(polytope, parts.forms))
@@ -146,6 +156,10 @@ def model_of(setup: Setup) -> Model:
     return setup.model
 
 
+def _deepest(parts: Separable, lower: Array, upper: Array) -> float:
+    return float(parts.values(np.array([lower, upper])).min(initial=0.0))
+
+
 def _over_box(parts: Separable, polytope: Polytope) -> tuple[Array, Array]:
     if parts.columns.min(initial=0) >= 0:
         return polytope.lower[parts.columns], polytope.upper[parts.columns]
@@ -155,8 +169,10 @@ def _over_box(parts: Separable, polytope: Polytope) -> tuple[Array, Array]:
 def _finished(
     function: Function, parts: Separable, polytope: Polytope, lower: Array, upper: Array, in_logs: bool
 ) -> Model:
-    if not (polytope.upper - polytope.lower).max() < np.inf:
+    if (polytope.upper - polytope.lower).max() == np.inf:
         polytope, lower, upper = confined(function, parts, polytope, lower, upper)
+    if len(wide_variables(polytope)):
+        polytope, lower, upper = narrowed(function, parts, polytope, lower, upper)
     # A variable's own bounds are exact, and a root or a fixed charge feels the least overshoot.
     own = parts.columns >= 0
     lower = np.where(own, np.maximum(lower, polytope.lower[parts.columns]), lower)

@@ -108,7 +108,7 @@ def _below_a_point(rays: _Rays, arguments: Matrix, lower: Array, upper: Array) -
         ceiling = known - floor + 1e-5 * (1 + abs(known) + abs(floor) + np.abs(slope) @ np.abs(rays.points[-1]))
         low, high = ranges(rays.polytope.with_rows(slope[None], np.array([-np.inf]), np.array([ceiling])), arguments)
         lower, upper = np.maximum(lower, low), np.minimum(upper, high)
-        for k in np.flatnonzero(np.isinf(upper - lower)[: len(parts)]):
+        for k in np.flatnonzero(np.isinf(upper - lower)[: len(parts)]).tolist():
             # Above its secant a form uses up what the LP leaves, and by concavity ever more of it.
             side, near, ends = (1.0, lower[k], upper) if upper[k] == np.inf else (-1.0, upper[k], lower)
             for t in near + side * (1 + abs(near)) * 2.0 ** np.arange(_DOUBLINGS):

@@ -12,8 +12,8 @@ from globopt_concave.nodes import BOUND, FOUND, POINT
 
 _CELLS_IN_A_BATCH = 400_000
 _LARGEST_BATCH = 128
-_PROBED_AT_ONCE = 2
-_PROBED_AGAIN = 0.6
+_PROBED_AT_ONCE = 4
+_PROBED_AGAIN = 0.8
 _QUARTERS = np.array([[0.0], [0.25], [0.75], [1.0]])
 
 
@@ -30,7 +30,7 @@ class Secant(Relaxation):
             name = (rest.terms or rest.callables)[0].field
             raise Unfit(f"{name} is not a sum of univariate functions; use the partition simplex or cone")
         self._gaps = setup.abs_gap, setup.rel_gap
-        self.space = Space(model.lower, model.upper, lambda points: points @ model.parts.forms.T)
+        self.space = Space(model.lower, model.upper, model.coordinates)
         self.backend = Compiled(model) if model.is_dense else General(model)
         if model.is_dense:
             self.batch_size = min(max(_CELLS_IN_A_BATCH // model.program.A.size, 2), _LARGEST_BATCH)
@@ -110,10 +110,10 @@ class RangeLp(Reduction):
     def narrow(self, batch: Batch, index: int, level: float, enough: float) -> None:
         row, count = batch.rows[index], batch.boxes.shape[2]
         errors, due = row[len(row) - count :], np.full(count, np.inf)
-        while row[BOUND] < enough and (gap := level - row[BOUND]) > 0:
+        while row[BOUND] < enough and 0 < (gap := level - row[BOUND]) < np.inf:
             if not len(forms := ((errors > 1e-3 * gap) & (gap < due)).nonzero()[0]):
                 return
-            forms = forms[(-errors[forms]).argsort()[:_PROBED_AT_ONCE]]
+            forms = forms[(-errors[forms]).argsort()[: min(_PROBED_AT_ONCE, self.secant.batch_size // 2)]]
             due[forms] = _PROBED_AGAIN * gap
             self.secant.backend.probe(batch, index, forms, level, enough)
 

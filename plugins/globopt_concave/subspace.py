@@ -32,8 +32,7 @@ class Subspace:
         own = self.columns >= 0
         self.outside, self.linear = parts.linear.copy(), np.where(own, parts.linear[self.columns], 0.0)
         self.outside[self.columns[own]] = 0.0
-        reach = np.abs(np.nan_to_num([model.polytope.lower, model.polytope.upper], posinf=0.0, neginf=0.0)).max(axis=0)
-        self.constant = parts.constant - parts.error - _ROUNDING * (abs(parts.constant) + np.abs(parts.linear) @ reach)
+        self.constant = parts.constant - parts.error - _ROUNDING * abs(parts.constant)
         self._describe(arguments, model.polytope)
         if lift and self.outside.any():
             self._lift(arguments)
@@ -58,6 +57,8 @@ class Subspace:
     def _lift(self, arguments: Array) -> None:
         polytope, scale = self.model.polytope, np.abs(self.outside).max()
         row = -self.outside / scale
+        reach = np.abs(np.nan_to_num([polytope.lower, polytope.upper], posinf=0.0, neginf=0.0)).max(axis=0)
+        self.constant -= _ROUNDING / 10 * np.abs(self.outside) @ reach
         if minima(polytope, row[None]).bounds[0] == -np.inf:
             polytope = polytope.with_rows(row[None], np.array([-self._ceiling() / scale]), np.array([np.inf]))
         self.coordinates, self.columns = np.vstack([row, self.coordinates]), np.insert(self.columns, 0, -1)

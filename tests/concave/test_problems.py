@@ -47,6 +47,7 @@ def test_examples_solve_and_round_trip(name, value):
         (Concave({"terms": [{"kind": "sqrt"}]}, sense="max", **TRIANGLE), "sqrt.*not convex"),
         (Concave({"terms": [{"kind": "log"}]}, **TRIANGLE), "log needs a positive argument"),
         (Concave({"terms": [{"kind": "sqrt", "b": -0.1}]}, **TRIANGLE), "sqrt needs a nonnegative argument"),
+        (Concave({"terms": [{"kind": "exp", "weights": -1}]}, bounds=[[0, 1e3]]), "overflows"),
         (Concave(PythonFunction(np.sum, "convex"), **TRIANGLE), "declared convex"),
         (Concave(PythonFunction(lambda x: math.log(x[0]), "concave"), **TRIANGLE), "no finite value"),
         (Concave(PythonFunction(lambda x: math.sqrt(x[0]), "concave"), bounds=[[0, None]]), "variable 0.*no limit"),
@@ -145,6 +146,20 @@ def test_unbounded_problems(objective):
 )
 def test_an_unbounded_set_with_a_bounded_objective(objective, value):
     assert optimum(Concave(objective, A_ub=[[-1, -1]], b_ub=[-1])) == value
+
+
+@pytest.mark.parametrize("shape", ["rectangle", "simplex"])
+def test_huge_bounds_do_no_harm(shape):
+    diamond = {"A_ub": [[1, 1], [1, -1], [-1, 1], [-1, -1]], "b_ub": [1] * 4, "bounds": [-1e10, 1e10]}
+    assert optimum(Concave({"quadratic": [[-2, -0.3], [-0.3, -3]]}, **diamond), partition=shape) == -1.5
+    exponential = {"terms": [{"kind": "exp", "weights": [-1, -2]}]}
+    assert optimum(Concave(exponential, **diamond | {"bounds": [-1e3, 1e3]}), partition=shape) == -1 - 2 * math.e
+
+
+def test_bounds_that_are_huge_and_attained_do_no_harm():
+    keys = {"A_ub": [[-1, -1]], "b_ub": [-3], "bounds": [0, 1e10]}
+    assert optimum(Concave({"linear": [1, 2], "terms": [{"kind": "sqrt", "A": [[3, 1]]}]}, **keys)) == 6
+    assert optimum(Multiplicative(([[1, 2], [3, 1]], 1), **keys)) == 28
 
 
 def test_products_on_an_unbounded_set():
