@@ -1,4 +1,6 @@
 import os
+import signal
+from functools import cache
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -6,7 +8,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
-import globopt
 from globopt.hooks import registry
 
 settings.register_profile(
@@ -17,11 +18,19 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
 @pytest.fixture
-def private_registry():
-    """Forget afterwards whatever the test registered."""
-    before = registry.registered()
-    yield
-    registry._registered.clear()
-    registry._manager.cache_clear()
+def scratch_registry():
+    """The installed plugins alone, and for this test only whatever it adds."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(registry, "_manager", cache(registry._manager.__wrapped__))
+        patch.setattr(registry, "_registered", {})
+        registry.catalog.cache_clear()
+        yield
     registry.catalog.cache_clear()
-    globopt.register(*before)
+
+
+@pytest.fixture
+def ctrl_c():
+    """Press Ctrl-C in this process. A test run that was started in the background would otherwise ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)

@@ -36,7 +36,7 @@ def run_shell(script, capsys):
         assert done.returncode == 0, (script, done.stderr)
 
 
-@pytest.mark.usefixtures("private_registry")
+@pytest.mark.usefixtures("scratch_registry")
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_snippets_run(page, tmp_path, monkeypatch, capsys):
     for folder in ("examples", "benchmarks"):

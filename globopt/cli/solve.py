@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -50,6 +51,7 @@ def solve(file: str, kind: str | None, as_json: bool, output: str | None, plot: 
     """Solve the problem in FILE to proved optimality."""
     problem = read_problem(file, kind)
     _check_outputs(file, {"--output": output, "--plot": plot, "--checkpoint": options["checkpoint"]})
+    render = _renderer(problem, output)
     recorders = [] if plot is None else [_recorder(problem, plot)]
     options |= {role: options[role] or None for role in ("tightening", "heuristic")}
     try:
@@ -60,16 +62,16 @@ def solve(file: str, kind: str | None, as_json: bool, output: str | None, plot: 
             raise
         say(f"check failed: {violation}")
         return 1
-    if as_json:
-        click.echo(jsontext.dumps(result.to_dict()), nl=False)
-    else:
-        show_summary(problem, result)
-    if output is not None:
-        other = format_of(output, "render")
-        text = load(other.render)(problem, result) if other and other.render else jsontext.dumps(result.to_dict())
-        write_text(output, text)
-    for recorder in recorders:
-        recorder.save(plot)
+    try:  # Files come first, in case a pipe is closed; and the result is shown even if they fail.
+        if output is not None:
+            write_text(output, render(problem, result))
+        for recorder in recorders:
+            recorder.save(plot)
+    finally:
+        if as_json:
+            click.echo(_as_json(problem, result), nl=False)
+        else:
+            show_summary(problem, result)
     return EXIT_CODES[result.status]
 
 
@@ -95,6 +97,20 @@ def _check_outputs(file: str, outputs: dict[str, str | None]) -> None:
             check_output(path, file)
             if (other := taken.setdefault(os.path.realpath(path), option)) != option:
                 raise globopt.InputError(f"is named by both {other} and {option}", file=path)
+
+
+def _renderer(problem: globopt.Problem, output: str | None) -> Callable[..., str]:
+    other = None if output is None else format_of(output, "render")
+    if other is None or other.render is None:
+        return _as_json
+    if other.problems and problem.kind not in other.problems:
+        cause = f"this kind of file holds results of {', '.join(other.problems)}, not of {problem.kind}; use .json"
+        raise globopt.InputError(cause, file=output)
+    return load(other.render)
+
+
+def _as_json(problem: globopt.Problem, result: globopt.Result) -> str:
+    return jsontext.dumps(result.to_dict())
 
 
 def _recorder(problem: globopt.Problem, path: str) -> Any:

@@ -83,6 +83,8 @@ class FileFormat:
     """Called with the path and the class that the user named, or None. Returns a `Problem`."""
     render: Lazy | None = None
     """Called with the problem and its result, for `--output`. Returns the text of the file."""
+    problems: tuple[str, ...] = ()
+    """The classes whose results it can render; all if empty."""
 
 
 @dataclass(frozen=True)

@@ -44,14 +44,14 @@ class Search:
         self.phases: dict[str, float] = defaultdict(float)
         self._run, self._lap = current(), 0.0
         self._rounds = self._next_restart = 0
-        self._clock("setup")
+        self.clock("setup")
 
     def seed(self) -> None:
         """Let the heuristics look for a first point."""
         for heuristic in self.parts.heuristic:
             self._run.check()
             self.incumbent.offer(heuristic.seed())
-        self._clock("heuristic")
+        self.clock("heuristic")
 
     def run(self, node_limit: float = math.inf) -> None:
         """Search until no region is open or `nodes` reaches the limit. The clock and Ctrl-C raise `Stop`."""
@@ -67,20 +67,20 @@ class Search:
             self.frontier.add(bounded, self.incumbent.threshold)
             self.waiting = self.waiting[count:]
             self.nodes += len(bounded)
-            self._clock("frontier")
+            self.clock("frontier")
             for observer in self.observers:
                 observer.advanced(self)
 
     def _split(self, parents: Nodes) -> Nodes:
         self.waiting = parents  # They stay on the books if the rule is stopped halfway.
-        self._clock("frontier")
+        self.clock("frontier")
         regions, origin = self.parts.branching.split(parents)
         was_split = np.bincount(origin, minlength=len(parents)) > 0
         if (count := int(was_split.sum())) < len(parents):
             self.frontier.close(parents.bounds[~was_split])
         self.branchings += count
         heirs = parents[origin]
-        self._clock("branching")
+        self.clock("branching")
         return Nodes(regions, heirs.bounds, heirs.depths + 1, heirs.points, heirs.errors, heirs.state, heirs.warm)
 
     def _bound(self, nodes: Nodes) -> tuple[Nodes, Array | None]:
@@ -88,10 +88,10 @@ class Search:
         found = self.parts.relaxation.bound(nodes, cutoff)
         if found.regions is None:
             found = replace(found, regions=nodes.regions)
-        self._clock("relaxation")
+        self.clock("relaxation")
         for tightening in self.parts.tightening:
             found = tightening.tighten(nodes, found, cutoff)
-            self._clock("tightening")
+            self.clock("tightening")
         bounds = np.fmax(found.lower, nodes.bounds)  # NaN never prunes: fmax keeps the parent's bound.
         warm = None if found.warm is None else np.fromiter(found.warm, dtype=object, count=len(nodes))
         bounded = Nodes(found.regions, bounds, nodes.depths, found.points, found.errors, found.state, warm)
@@ -104,16 +104,16 @@ class Search:
         if candidates is None or not len(candidates):
             return
         start = self.incumbent.point if self.incumbent.offer(candidates) else None
-        self._clock("incumbent")
+        self.clock("incumbent")
         self._rounds += 1
         if is_due := self._rounds >= self._next_restart:
             self._next_restart = self._rounds + 1 + self._rounds // 3
         for heuristic in self.parts.heuristic:
             if start is not None or (is_due and heuristic.restarts):
                 self.incumbent.offer(heuristic.improve(candidates[0] if start is None else start))
-                self._clock("heuristic")
+                self.clock("heuristic")
 
-    def _clock(self, phase: str) -> None:
+    def clock(self, phase: str) -> None:
         """Book the time since the last call to a phase."""
         now = self._run.elapsed()
         self.phases[phase] += now - self._lap

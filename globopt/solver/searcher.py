@@ -56,7 +56,7 @@ class Searcher(Observer):
         """Search for so long, or until so many regions are bounded or none is left."""
         search = self.search
         self._deadline, self._node_limit = perf_counter() + seconds, search.nodes + nodes
-        search._clock("coordination")
+        search.clock("coordination")
         with suppress(_Pause):
             while self.open and search.nodes < self._node_limit:
                 self._feed()

@@ -5,5 +5,5 @@ from support import toy
 
 
 @pytest.fixture(autouse=True)
-def toy_class(private_registry):
+def toy_class(scratch_registry):
     globopt.register(toy.Waves, toy.CURVATURE)

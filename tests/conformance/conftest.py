@@ -1,1 +1,0 @@
-from support.scratch import scratch_registry  # noqa: F401

@@ -1,1 +1,0 @@
-from support.scratch import ctrl_c, scratch_registry  # noqa: F401
