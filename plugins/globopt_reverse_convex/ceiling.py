@@ -32,28 +32,24 @@ def focused(program: Program) -> Program:
     return program
 
 
-def _ceiling(program: Program) -> float:
-    """Return a value of cost'x a little above that of the known point."""
-    magnitudes = 1 + np.abs(program.known) @ np.abs(program.cost) + abs(program.offset)
-    return float((program.known @ program.cost + 1e-6 * magnitudes).min(initial=np.inf))
-
-
 def _capped(program: Program, *found: Array | None) -> Program:
-    """Return the program with a ceiling on its cost, if one of some rows of points is feasible and lowers it."""
-    better = replace(program, known=cheapest(program, np.concatenate([rows for rows in found if rows is not None])))
-    if (
-        not (better.known @ program.cost).min(initial=np.inf)
-        < (program.known @ program.cost).min(initial=np.inf) - 1e-9
-    ):
+    """Return the program with a ceiling a little above the best feasible point found, if that lowers it."""
+    known = cheapest(program, np.concatenate([rows for rows in found if rows is not None]))
+    if not len(known):
         return program
-    return with_cost_between(better, -np.inf, _ceiling(better))
+    ceiling = float(
+        known[0] @ program.cost + 1e-6 * (1 + np.abs(known[0]) @ np.abs(program.cost) + abs(program.offset))
+    )
+    if not ceiling < program.ceiling - 1e-9:
+        return program
+    return with_cost_between(replace(program, known=known, ceiling=ceiling), -np.inf, ceiling)
 
 
 def _shrunk(program: Program) -> tuple[Program, Array]:
     """Return the program over the ranges that the relaxation `secant` leaves, and its candidates."""
     relaxation, parts, polytope = Secant(program), program.parts, program.polytope
     root = Rectangle.between(relaxation.space.lower[None], relaxation.space.upper[None])
-    cutoff = _ceiling(program) + program.offset
+    cutoff = program.ceiling + program.offset
     found = relaxation.bound(Nodes.roots(root), cutoff)
     if not found.lower[0] < cutoff or found.candidates is None:
         return program, program.known[:0]
@@ -62,7 +58,7 @@ def _shrunk(program: Program) -> tuple[Program, Array]:
     lower[parts.columns[is_own]], upper[parts.columns[is_own]] = low[is_own], high[is_own]
     polytope = polytope.with_bounds(lower, upper).with_rows(parts.forms[~is_own], low[~is_own], high[~is_own])
     program = replace(program, polytope=polytope)
-    if len(program.known) and found.lower[0] >= cutoff - 2 * (_ceiling(program) - program.known[0] @ program.cost):
+    if len(program.known) and found.lower[0] >= cutoff - 2 * (program.ceiling - program.known[0] @ program.cost):
         # The gap is all but closed. Earlier, a floor would only hide from the LPs which of their points is best.
         program = with_cost_between(program, math.nextafter(found.lower[0] - program.offset, -math.inf), math.inf)
     return program, found.candidates

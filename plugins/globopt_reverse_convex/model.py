@@ -1,6 +1,7 @@
 """What the parts share: the problem as min cost'x over a polytope, with excess(x) <= 0 for a concave excess."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -35,6 +36,12 @@ class Program:
     """Whether the excess is defined and concave on the whole box of the variables' bounds."""
     known: Array
     """Feasible points, one a row. The polytope may lack what costs more, so every relaxation must offer them."""
+    ceiling: float = math.inf
+    """The value of cost'x above which points were cut off."""
+
+    def speaking(self, coordinates: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        """Return a map to coordinates that gives NaN for the points above the ceiling, as a `Space` asks."""
+        return lambda points: np.where((points @ self.cost > self.ceiling)[:, None], np.nan, coordinates(points))
 
     def level(self, cutoff: float) -> float:
         """Return the value of cost'x that goes with one of the kernel's costs, rounded up."""

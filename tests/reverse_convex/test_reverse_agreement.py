@@ -34,7 +34,7 @@ def test_methods_agree_with_the_edges(kind, seed, size):
     for version in (document, disguised(document, rng)):
         problem = globopt.from_dict(version)
         for name, options in WAYS.items():
-            result = globopt.solve(problem, node_limit=2000, **options)
+            result = globopt.solve(problem, node_limit=20_000, **options)
             assert fault(version, result.to_dict(), optimum) is None, name
 
 

@@ -51,7 +51,14 @@ def test_cone_lp_and_surrogate_by_formula():
 def test_envelope_by_formula():
     relaxation = envelope(set_up(WEDGE, "simplex"), focus=0)
     found = relaxation.bound_one(Simplex(np.array([[0.0, 0], [2, 0], [0, 2]])), np.inf, None)
-    assert just_below(found.lower, 0.65)  # 2 x + 2 y = 1 meets the row at (0.35, 0.15).
+    assert just_below(found.lower, 1.4)  # The cut from the origin is the cone LP's.
+
+
+def test_envelope_with_a_linear_variable_by_formula():
+    constraint = {"function": {"linear": [0, 1], "terms": [{"kind": "power", "exponent": 2, "A": [[1, 0]]}]}, "lb": 1}
+    relaxation = envelope(set_up(ReverseConvex([1, 2], [constraint], bounds=(0, 2)), "simplex"), focus=0)
+    found = relaxation.bound_one(Simplex(np.array([[0.0], [2.0]])), np.inf, None)
+    assert just_below(found.lower, 0.5)  # 2 x + y = 1 at (0.5, 0).
 
 
 def test_secants_by_formula():

@@ -43,11 +43,10 @@ class Secant(Relaxation):
         self.axes = axes = Axes(self.lifting.box)
         lower, upper = axes.coordinates(self.lifting.box)
         targets = self.lifting.curves.targets
-        self.space = Space(
-            lower, np.maximum(lower, upper), lambda x: axes.coordinates(self.lifting.lifted(x)[:, targets])
-        )
-        self._sides, self._lp = self.lifting.sides, None
-        self._lp: LinearProgram | None
+        coordinates = program.speaking(lambda points: axes.coordinates(self.lifting.lifted(points)[:, targets]))
+        self.space = Space(lower, np.maximum(lower, upper), coordinates)
+        self._sides = self.lifting.sides
+        self._lp: LinearProgram | None = None
         self._A = np.array(dense(self.lifting.polytope.A), order="C") if suits_kernels(program) else None
         if self._A is not None:
             self._cold = start(self._A)

@@ -44,7 +44,7 @@ class ConeLp(Relaxation):
         apex = self._apex()
         reach = np.maximum(np.abs(frame.coordinates(frame.vertices) - apex).max(axis=0), 1.0)
         box = np.where(np.isinf(lower), apex - reach, lower), np.where(np.isinf(upper), apex + reach, upper)
-        self.space = Space(*box, frame.coordinates, apex=apex)
+        self.space = Space(*box, self.program.speaking(frame.coordinates), apex=apex)
         self.widths = np.maximum(box[1] - box[0], 1e-6 * self.space.units)
         self._known = np.concatenate([self.program.known, cheapest(self.program, self.start[None])])
         self._faces = np.concatenate([np.eye(len(apex)), frame.excess.T])

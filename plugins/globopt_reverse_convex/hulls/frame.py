@@ -44,9 +44,8 @@ def frame_of(program: Program, holds_linear_part: bool) -> Frame:
         (_units(variables, polytope.size), arguments[:, variables]),
         (arguments[moving], _units(moving, len(arguments)).T),
     ]
-    linear = parts.linear * is_free
-    options_with_slopes = [_with_linear_part(M, T, linear * holds_linear_part) for M, T in options]
-    M, T, slopes = min(options_with_slopes, key=lambda option: len(option[0]))
+    frames = [_with_linear_part(M, T, parts.linear * is_free, holds_linear_part) for M, T in options]
+    M, T, slopes, linear = min(frames, key=lambda option: len(option[0]))
 
     ends, vertices = _ranges(polytope, np.concatenate([M, arguments]))
     ranges, argument_ranges = ends[:, : len(M)], ends[:, len(M) :] + offsets
@@ -60,7 +59,7 @@ def frame_of(program: Program, holds_linear_part: bool) -> Frame:
     excess = Excess(
         float(constant), slopes, T, offsets, table, domain, terms, rest.callables, read, program.problem.polytope
     )
-    return Frame(M, excess, linear * (not holds_linear_part), ranges, argument_ranges.clip(*domain), vertices)
+    return Frame(M, excess, linear, ranges, argument_ranges.clip(*domain), vertices)
 
 
 def _units(indices: Array, size: int) -> Array:
@@ -72,15 +71,15 @@ def single_variables(M: Array) -> Array:
     return np.where((np.count_nonzero(M, axis=1) == 1) & (M.sum(axis=1) == 1), np.abs(M).argmax(axis=1), -1)
 
 
-def _with_linear_part(M: Array, T: Array, linear: Array) -> tuple[Array, Array, Array]:
-    """Return M, T and the slopes of the linear part, with one more coordinate for the variables that are none."""
+def _with_linear_part(M: Array, T: Array, linear: Array, holds_all: bool) -> tuple[Array, Array, Array, Array]:
+    """Return M, T, and the linear part as slopes in z and a remainder in x. That may become one more coordinate."""
     slopes, linear = np.zeros(len(M)), linear.copy()
     for row, variable in enumerate(single_variables(M)):
         if variable >= 0:
             slopes[row], linear[variable] = linear[variable], 0.0
-    if not linear.any():
-        return M, T, slopes
-    return np.vstack([M, linear]), np.column_stack([T, np.zeros(len(T))]), np.append(slopes, 1.0)
+    if not (holds_all and linear.any()):
+        return M, T, slopes, linear
+    return np.vstack([M, linear]), np.column_stack([T, np.zeros(len(T))]), np.append(slopes, 1.0), 0 * linear
 
 
 def _ranges(polytope: Polytope, A: Array) -> tuple[Array, Array]:

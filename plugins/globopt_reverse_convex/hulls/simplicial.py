@@ -11,6 +11,8 @@ from globopt.model import Array
 from globopt.partitions import Rectangle, Simplex
 from globopt_reverse_convex.boxes.secant import secant
 from globopt_reverse_convex.ceiling import focused
+from globopt_reverse_convex.hulls.crossing import crossings
+from globopt_reverse_convex.hulls.excess import Excess
 from globopt_reverse_convex.hulls.frame import Frame, frame_of
 from globopt_reverse_convex.hulls.program import HullProgram
 from globopt_reverse_convex.model import EPSILON, Program
@@ -20,21 +22,25 @@ class Envelope(Relaxation):
     """min cost'x over the polytope, with z = sum l_i v_i in the simplex and sum l_i excess(v_i) + linear'x <= 0.
 
     The plane through its values at the vertices is the convex envelope of a concave function on a simplex
-    (Nagai 2006, section 2.1). A piece with no value at some vertex gives way to its secant. A simplex reaches far
-    outside the ranges of the forms, so a second row has the secants of all of them, on their ranges within it.
+    (Nagai 2006, section 2.1). A piece with no value at some vertex gives way to its secant. Two more rows help
+    where that plane is poor: the secants of all forms on their ranges in the simplex, which reaches far beyond them;
+    and the cut of `ConeLp` from the worst vertex, which is exact at the jump of a fixed charge.
     """
 
     def __init__(self, program: Program, frame: Frame) -> None:
         self._program, self._frame = program, frame
-        self.space = Space(frame.ranges[0], frame.ranges[1], frame.coordinates, self._support)
-        self._lp = HullProgram(program, program.polytope, frame.M, len(frame.M) + 1, np.outer([0, 1, 1], frame.linear))
+        self.space = Space(frame.ranges[0], frame.ranges[1], program.speaking(frame.coordinates), self._support)
+        linear = np.outer([0, 1, 1, 0], frame.linear)
+        self._lp = HullProgram(program, program.polytope, frame.M, len(frame.M) + 1, linear)
+        self._least_linear = float(ranges(program.polytope, frame.linear[None])[0][0])
 
     def bound_one(self, region: Simplex, cutoff: float, warm: Any) -> Bounds:
         program, vertices = self._program, np.ascontiguousarray(region.vertices)
-        rows = np.array([np.ones(len(vertices)), *self._heights(vertices)])
-        sides = np.array([[1.0, -np.inf, -np.inf], [1.0, 0.0, 0.0]])
+        excess, secants = self._below(vertices)
+        rows = np.array([np.ones(len(vertices)), excess(vertices), secants(vertices), self._cut(excess, vertices)])
+        sides = np.array([[1.0, -np.inf, -np.inf, 1.0], [1.0, 0.0, 0.0, np.inf]])
         is_useless = ~(np.abs(rows).max(axis=1) < 1e15)
-        rows[is_useless], sides[1, is_useless] = 0.0, np.inf
+        rows[is_useless], sides[0, is_useless], sides[1, is_useless] = 0.0, -np.inf, np.inf
         self._lp.set_region(vertices[0], vertices - vertices[0], 1.0, rows, sides)
         solution = self._lp.solve(warm, program.level(cutoff))
         lower = float(program.total(solution.bound))
@@ -43,15 +49,22 @@ class Envelope(Relaxation):
         x = solution.x[None, : len(program.cost)]
         return Bounds(lower, np.concatenate([x, program.known]), self._frame.coordinates(x)[0], warm=solution.warm)
 
-    def _heights(self, vertices: Array) -> tuple[Array, Array]:
-        """Return the values at the vertices of two concave functions below the excess."""
+    def _below(self, vertices: Array) -> tuple[Excess, Excess]:
+        """Return two concave functions below the excess on the simplex: itself as far as possible, and its secants."""
         excess = self._frame.excess
         t = excess.arguments(vertices)
         noise = 8 * EPSILON * (np.abs(excess.T) @ np.abs(vertices).max(axis=0, initial=0.0) + np.abs(excess.offsets))
         box = np.array([t.min(axis=0) - noise, t.max(axis=0) + noise]).clip(*self._frame.argument_ranges)
-        if not np.isfinite(heights := excess(vertices)).all():
-            heights = excess.lowered(vertices, box)(vertices)
-        return heights, excess.lowered(vertices, box, everywhere=True)(vertices)
+        defined = excess if np.isfinite(excess(vertices)).all() else excess.lowered(vertices, box)
+        return defined, excess.lowered(vertices, box, everywhere=True)
+
+    @np.errstate(all="ignore")
+    def _cut(self, excess: Excess, vertices: Array) -> Array:
+        """Return 1 / b_i for the steps b_i at which the edges from the worst vertex can be feasible; inf if that is."""
+        excess, ones = replace(excess, constant=excess.constant + self._least_linear), np.ones(len(vertices))
+        heights = excess(vertices)
+        starts = vertices[heights.argmax()] * ones[:, None]
+        return (1 + 4 * EPSILON) / crossings(excess, starts, heights.max() * ones, vertices - starts, ones, 1e6 * ones)
 
     def _support(self, direction: Array) -> float:
         return float(ranges(self._program.polytope, (direction @ self._frame.M)[None])[1][0])
