@@ -48,7 +48,7 @@ class Routing:
             return
         factories, warehouses = self.problem.labels()
         is_short = ~has_route[:, members == 0].any(axis=1)
-        reaching = has_route[is_short].any(axis=0).nonzero()[0]
+        reaching = np.flatnonzero(has_route[is_short].any(axis=0))
         raise Infeasible(
             f"too little capacity to serve {_listed(warehouses, self.kept[is_short])}: the demand there is "
             f"{self.demand[is_short].sum():.15g}, and the factories with a route there "
