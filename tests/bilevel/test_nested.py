@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 import globopt
+from globopt.hooks import Nodes, Setup
+from globopt.partitions import Rectangle
 from globopt_bilevel import Bilevel, EfficientSet
+from globopt_bilevel.complementarity import Complementarity
 from support.command import EXAMPLES
 
 
@@ -93,3 +96,14 @@ def test_the_units_of_a_variable_do_not_hide_its_cost():
     keys = {"A_ub": [[1e6, 1e-3]], "b_ub": [5], "bounds": [(0, 1e-6), (0, 1e3)]}
     result = globopt.solve(EfficientSet({"linear": [0, -1e-3]}, [[1e6, 1e-3]], **keys))
     assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-9))
+
+
+def test_the_bound_of_a_decided_region_is_its_optimum():
+    problem = textbook()
+    part = Complementarity(Setup(problem, problem, "rectangle", 0, 0))
+    corner = part.space.coordinates(np.array([[4.0, 4.0]]))
+    boxes = Rectangle.between(
+        np.vstack([part.space.lower, corner / 2]), np.vstack([part.space.upper, (corner + 1) / 2])
+    )
+    loss = [-21, -12] - part.bound(Nodes.roots(boxes), np.inf).lower
+    assert ((loss >= 0) & (loss < 1e-9)).all()

@@ -8,9 +8,10 @@ from scipy.optimize import linprog, minimize
 
 import globopt
 from globopt.hooks import Nodes, Setup
-from globopt.partitions import Rectangle
+from globopt.partitions import Rectangle, Simplex
 from globopt_solr.envelope import Envelope
 from globopt_solr.lifted import Q0, Q1
+from globopt_solr.simplicial import SimplicialTaylor
 from globopt_solr.taylor import activeset, expansion, signs
 from globopt_solr.taylor.parts import Taylor
 from support.classes import solr
@@ -57,6 +58,17 @@ def test_the_bound_closes_in_on_a_shrinking_box(relaxation):
     centre, reach = part.space.coordinates(points[0]), 1e-9 * (part.space.upper - part.space.lower)
     box = Rectangle.between(np.fmax(centre - reach, part.space.lower)[None], (centre + reach)[None])
     assert 0 <= setup.model.cost(points[0]) - part.bound(Nodes.roots(box), np.inf).lower[0] <= 1e-6
+
+
+@given(seeds)
+def test_no_point_of_a_simplex_is_underbid(seed):
+    setup, points, rng = drawn(seed)
+    part = SimplicialTaylor(setup)
+    for scale in (1, 1e-2, 1e-6):
+        corners = points[0] + scale * (points[rng.integers(len(points), size=points.shape[1] + 1)] - points[0])
+        inside = np.vstack([corners, rng.dirichlet(np.ones(len(corners)), 300) @ corners])
+        found = part.bound(Nodes.roots(Simplex(part.space.coordinates(corners)[None])), np.inf)
+        assert found.lower[0] <= setup.model.cost(inside).min() + 1e-10
 
 
 @given(seeds)
