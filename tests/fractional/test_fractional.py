@@ -18,8 +18,7 @@ X, ONE_PLUS_SQUARE = {"linear": [1]}, {"constant": 1, "quadratic": [[2]]}
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_agrees_with_scip_plain_and_disguised(seed):
-    pytest.importorskip("pyscipopt")
+def test_agrees_with_a_search_plain_and_disguised(seed):
     rng = np.random.default_rng(seed)
     document = fractional.instance(rng)
     optimum = fractional.oracle(document)

@@ -37,9 +37,6 @@ def enclosure(
             polytope = polytope.with_rows(function.linear[None], low, high)
     curved = [constraint for constraint in constraints if not constraint.function.is_affine]
     everything = [*functions, *(constraint.function for constraint in curved)]
-    for box in (box for function in everything for box in function.callables):
-        if not all(0 <= index < polytope.size for index in box.depends_on or ()):
-            raise InputError(f"depends_on must list variables from 0 to {polytope.size - 1}", box.field)
     polytope, used = enclose(polytope), 0
     while used < len(curved):
         variables = np.unique(np.concatenate([function.nonlinear_variables() for function in everything]))

@@ -1,4 +1,4 @@
-"""Ratios of nonlinear functions, against SCIP with a variable for each ratio and each denominator."""
+"""Ratios of nonlinear functions, in one or two variables, against nested searches along each variable."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from support import evaluate
 from support.classes import dc
 
 CONVEX, CONCAVE = ("exp", "abs", "square", "norm", "max"), ("sqrt", "log", "min")
+PENALTY = 2e3
 KEYS = ("numerators", "denominators")
 
 
@@ -25,7 +26,7 @@ def _positive(rng, lower, upper, kinds):
 
 
 def instance(rng):
-    lower, upper = dc.box(rng, int(rng.integers(1, 4)))
+    lower, upper = dc.box(rng, int(rng.choice([1, 2, 2, 2])))
     sense, count = str(rng.choice(["min", "max"])), rng.integers(1, 4)
     top, bottom = (CONVEX, CONCAVE) if (sense == "min") == (rng.random() < 0.8) else (CONCAVE, CONVEX)
     numerators = [_positive(rng, lower, upper, top) for _ in range(count)]
@@ -40,36 +41,63 @@ def instance(rng):
     } | dc.feasible_set(rng, lower, upper, ("square", "exp", "norm", "quadratic"))
 
 
-def _widened(spec, size, extra):
-    def padded(A):
-        return np.pad(A, ((0, 0), (0, extra)))
+def _values(spec, points):
+    """`evaluate.function` for rows of points."""
+    values = points @ spec["linear"] + spec.get("constant", 0.0)
+    if "quadratic" in spec:
+        values += (points @ spec["quadratic"] * points).sum(axis=1) / 2
+    for term in spec["terms"]:
+        kind, t = term["kind"], points @ np.transpose(term["A"]) + term["b"]
+        if kind in evaluate.REDUCING:
+            values += term["weights"] * evaluate.REDUCING[kind](t, axis=1)
+        else:
+            values += evaluate.ELEMENTWISE[kind](t, term) @ term["weights"]
+    return values
 
-    wide = spec | {"linear": np.pad(spec.get("linear", np.zeros(size)), (0, extra))}
-    wide["terms"] = [term | {"A": padded(evaluate.affine(term, size)[0])} for term in spec.get("terms", [])]
-    return wide | ({"quadratic": np.pad(spec["quadratic"], (0, extra))} if "quadratic" in spec else {})
+
+def _penalised(document, points):
+    """The cost plus an exact penalty."""
+    tops, bottoms = (np.array([_values(spec, points) for spec in document[key]]) for key in KEYS)
+    excesses = [np.zeros(len(points))]
+    if "A_ub" in document:
+        excesses += list((points @ np.transpose(document["A_ub"]) - document["b_ub"]).T)
+    for row in document["constraints"]:
+        values = _values(row["function"], points)
+        excesses += [values - row.get("ub", np.inf), row.get("lb", -np.inf) - values]
+    value = getattr(np, document["combine"])(tops / bottoms, axis=0)
+    return (value if document["sense"] == "min" else -value) + PENALTY * np.max(excesses, axis=0)
+
+
+def _least(document, fixed):
+    """For each row of leading variables, the least over the others: a grid, and a zoom into its best valleys."""
+    count, known = fixed.shape
+    if known == len(document["bounds"]):
+        return _penalised(document, fixed)
+
+    def along(places):
+        rows = np.column_stack([fixed.repeat(places[0].size, axis=0), places.ravel()])
+        return _least(document, rows).reshape(places.shape)
+
+    low, high = document["bounds"][known]
+    grid, step = np.linspace(low, high, 65, retstep=True)
+    values = np.pad(along(np.tile(grid, (count, 1))), ((0, 0), (1, 1)), constant_values=np.inf)
+    is_valley = (values[:, 1:-1] <= values[:, :-2]) & (values[:, 1:-1] <= values[:, 2:])
+    centres = grid[np.where(is_valley, values[:, 1:-1], np.inf).argsort(axis=1)[:, :3], None]
+    for _ in range(14):
+        places = (centres + step * np.linspace(-1, 1, 9)).clip(low, high)
+        values, step = along(places), step / 4
+        centres = np.take_along_axis(places, values.argmin(axis=2)[..., None], axis=2)
+    return values.min(axis=(1, 2))
 
 
 def oracle(document):
-    size, count = evaluate.size(document), len(document["numerators"])
-    extra, unit = 2 * count, np.eye(size + 2 * count)
-    rows = [row | {"function": _widened(row["function"], size, extra)} for row in document.get("constraints", [])]
-    for index, (top, bottom) in enumerate(zip(document["numerators"], document["denominators"], strict=True)):
-        ratio, level = unit[size + index], unit[size + count + index]
-        top, bottom = _widened(top, size, extra), _widened(bottom, size, extra)
-        top["quadratic"] = top.get("quadratic", 0.0) - 2 * np.outer(ratio, level)
-        bottom["linear"] = bottom["linear"] - level
-        rows += [{"function": one, "lb": 0.0, "ub": 0.0} for one in (top, bottom)]
-    ratios, combine = unit[size : size + count], document.get("combine", "sum")
-    lifted = {key: document[key] for key in ("sense", "b_ub", "b_eq") if key in document}
-    lifted |= {key: np.pad(document[key], ((0, 0), (0, extra))) for key in ("A_ub", "A_eq") if key in document}
-    lifted["objective"] = {"linear": ratios.sum(0)} if combine == "sum" else {"terms": [{"kind": combine, "A": ratios}]}
-    grid = _grid(*evaluate.limits(document), 4)
-    tops, bottoms = (np.array([[evaluate.function(f, x) for f in document[key]] for x in grid]) for key in KEYS)
-    seen = np.hstack([tops / bottoms, bottoms])
-    room = np.ptp(seen, axis=0) + 2  # Ample for these mild functions, and SCIP is slow without finite ranges.
-    floors = np.maximum(seen.min(axis=0) - room, np.repeat([-np.inf, 0.05], count))
-    bounds = [*document["bounds"], *np.column_stack([floors, seen.max(axis=0) + room]).tolist()]
-    return dc.oracle(lifted | {"constraints": rows, "bounds": bounds})
+    cost = float(_least(document, np.empty((1, 0)))[0])
+    costless = document | {
+        "numerators": [{"linear": np.zeros(len(document["bounds"])), "terms": []}] * len(document[KEYS[0]])
+    }
+    if _least(costless, np.empty((1, 0)))[0] > 1e-7 * PENALTY:
+        return None
+    return cost if document["sense"] == "min" else -cost
 
 
 def judged(document, result):
