@@ -109,7 +109,8 @@ class Envelope(Relaxation):
             program.set_entries(self._tangents, np.tile(self._r, self._lines), -slopes.ravel())
             program.set_row_bounds(intercepts.ravel(), np.inf, self._tangents)
             most = np.abs(self._model.losses(box[:, :count])).max(axis=0) * (1 + 4 * EPSILON)
-            program.set_bounds(*((0.0, most) if self._model.weight > 0 else (-most, 0.0)), self._loss)
+            floor, ceiling = (0.0, most) if self._model.weight > 0 else (-most, 0.0)
+            program.set_bounds(floor, ceiling, self._loss)
 
     def _shrink(self, box: Array, cutoff: float, gap: float, tried: list[Array]) -> bool:
         """Move the sides in as far as LPs allow, and say whether anything is left. Their vertices join `tried`."""

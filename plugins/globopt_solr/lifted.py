@@ -88,8 +88,8 @@ class Q0(Relaxation):
             return Bounds(np.inf)
         box = (region.data - origin) * [[1 - EPSILON], [1 + EPSILON]]
         y_range = z_range[:, :, None] * box[:, None, :] * np.reshape([1 - EPSILON, 1 + EPSILON], (2, 1, 1))
-        program.set_bounds(*z_range, self._z)
-        program.set_bounds(*y_range.reshape(2, -1), self._y.ravel())
+        program.set_bounds(z_range[0], z_range[1], self._z)
+        program.set_bounds(y_range[0].ravel(), y_range[1].ravel(), self._y.ravel())
         faces = np.tile(np.concatenate([-box[1], box[0]]), self._count)
         program.set_entries(np.arange(len(faces)), self._z.repeat(2 * self._size), faces)
         self._link(y_range, z_range)
