@@ -101,8 +101,8 @@ def _below_a_point(rays: _Rays, arguments: Matrix, lower: Array, upper: Array) -
     slope, floor = parts.linear + slopes @ parts.forms, parts.constant - parts.error + intercepts.sum()
     for term in parts.rest.terms if parts.rest else ():
         rows = slice(count, count := count + len(term.argument))
-        rates, height = _minorant(term, lower[rows], upper[rows])
-        slope, floor = slope + rates @ arguments[rows], floor + height
+        rates, height = _minorant(term, lower[rows], upper[rows], rays.polytope)
+        slope, floor = slope + rates, floor + height
     if floor > -np.inf and not rays.function.callables and (least := rays.follow(slope)) > -np.inf and rays.points:
         known = float(rays.function(np.array(rays.points)).min())
         ceiling = known - floor + 1e-5 * (1 + abs(known) + abs(floor) + np.abs(slope) @ np.abs(rays.points[-1]))
@@ -124,15 +124,19 @@ def _below_a_point(rays: _Rays, arguments: Matrix, lower: Array, upper: Array) -
     return lower, upper
 
 
-def _minorant(term: Term, lower: Array, upper: Array) -> tuple[Array, float]:
-    """Return slopes in A x and an intercept that stay below a min, max or norm term over these ranges.
+def _minorant(term: Term, lower: Array, upper: Array, polytope: Polytope) -> tuple[Array | float, float]:
+    """Return the slope and intercept of a plane below a min, max or norm term whose rows of A x have these ranges.
 
-    Each row starts at its worst finite end. Beyond that the term loses at most its weight for each unit moved.
+    If their harmful ends are finite, a constant will do. Otherwise start at a corner of the variables' bounds:
+    a concave function gains on a sum of steps at least what its far slopes give for each.
     """
-    lower, upper = lower + term.argument.b, upper + term.argument.b
-    worst = {"min": lower, "max": upper}.get(term.kind, np.where(-lower > upper, lower, upper))
-    start = np.where(np.isfinite(worst), worst, np.where(worst < 0, upper, lower))
-    if not np.isfinite(start).all():
-        return np.zeros(len(start)), -np.inf
-    rates = np.where(np.isfinite(worst), 0.0, -abs(term.weights[0]) * np.sign(worst))
-    return rates, float(term.outer(start) @ term.weights + rates @ (term.argument.b - start))
+    A, b = dense(term.argument.A), term.argument.b
+    worst = {"min": lower, "max": upper}.get(term.kind, np.where(-lower - b > upper + b, lower, upper)) + b
+    if np.isfinite(worst).all():
+        return 0.0, float(term.outer(worst) @ term.weights)
+    signs = np.where(polytope.lower > -np.inf, 1.0, -1.0)
+    corner = np.where(A.any(axis=0), np.where(signs > 0, polytope.lower, polytope.upper), 0.0)
+    if not np.isfinite(corner).all():
+        return 0.0, -np.inf
+    slope = signs * (term.outer(signs[:, None] * A.T) @ term.weights)
+    return slope, float(term.value(corner) - slope @ corner)

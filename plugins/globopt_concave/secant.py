@@ -1,5 +1,7 @@
 """Rectangles in the forms: the bound by secants, two ways to shrink them, and where to cut them."""
 
+from functools import cached_property
+
 import numpy as np
 
 from globopt.errors import Unfit
@@ -127,18 +129,23 @@ class Skewed(LargestError):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, pull=0.0)
+        self._parts = setup.model.parts
+
+    @cached_property
+    def _lines(self) -> tuple[Array, Array]:
+        """For each form, the cut's share of the side as offset + pull * the share of the LP's point."""
         lower, upper = self.space.lower, self.space.upper
-        first, early, late, last = setup.model.parts.values(lower + _QUARTERS * (upper - lower))
+        first, early, late, last = self._parts.values(lower + _QUARTERS * (upper - lower))
         skew, bulge = early - late + (last - first) / 2, early + late - first - last
         is_skewed = np.abs(skew) > 1e-3 * bulge + 1e-9 * (np.abs(first) + np.abs(last))
-        self._pulls = np.where(is_skewed, 0.65, 0.15)
-        self._offsets = (1 - self._pulls) * np.where(is_skewed, skew < 0, 0.5)
+        pulls = np.where(is_skewed, 0.65, 0.15)
+        return (1 - pulls) * np.where(is_skewed, skew < 0, 0.5), pulls
 
     def choose(self, nodes: Nodes, sides: Array) -> tuple[Array, Array]:
         forms, middles = super().choose(nodes, sides)
         if nodes.points is None:
             return forms, middles
         at = np.arange(len(forms)), forms
-        widths = sides[at]
-        shares = self._offsets[forms] + self._pulls[forms] * (0.5 + (nodes.points[at] - middles) / widths)
+        widths, (offsets, pulls) = sides[at], self._lines
+        shares = offsets[forms] + pulls[forms] * (0.5 + (nodes.points[at] - middles) / widths)
         return forms, middles + widths * np.where(np.isnan(shares), 0.0, (shares - 0.5).clip(-0.42, 0.42))

@@ -142,6 +142,7 @@ def test_unbounded_problems(objective):
         ({"terms": [{"kind": "abs", "weights": -1}], "linear": [2, 3]}, 1),
         ({"terms": [{"kind": "min", "b": [0, 0.5]}], "linear": [1, 1]}, 1),
         ({"terms": [{"kind": "norm", "weights": -1}], "linear": [2, 3]}, 1),
+        ({"terms": [{"kind": "max", "A": [[1, -1], [-1, 1]], "weights": -1}], "linear": [2, 3]}, 1),
     ],
 )
 def test_an_unbounded_set_with_a_bounded_objective(objective, value):
