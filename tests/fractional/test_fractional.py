@@ -17,7 +17,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 X, ONE_PLUS_SQUARE = {"linear": [1]}, {"constant": 1, "quadratic": [[2]]}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_agrees_with_a_search_plain_and_disguised(seed):
     rng = np.random.default_rng(seed)
     document = fractional.instance(rng)

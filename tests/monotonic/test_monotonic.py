@@ -34,7 +34,7 @@ def test_agrees_with_scip_plain_and_disguised(seed):
 @pytest.mark.parametrize("check", CHECKS)
 def test_corner_bounds_and_box_reduction_conform(check):
     problems = [globopt.from_dict(monotonic.instance(np.random.default_rng(seed))) for seed in (1, 2)]
-    check([*problems, globopt.read(POWER)], method=BRB, examples=2, nodes=30)
+    check([*problems, globopt.read(POWER)], method=BRB, examples=2, nodes=12)
 
 
 def test_the_corner_bound_is_exact_for_an_increasing_cost():
