@@ -36,16 +36,15 @@ class Model:
 
     @cached_property
     def first_minimum(self) -> Array:
-        """Where local search from the centre of the box ends."""
-        return self.local.minimum(self.local.spread(1)[0])
+        """The known point, which local search found, or else where that ends from the centre of the box."""
+        return self.known[0] if len(self.known) else self.local.minimum(self.local.spread(1)[0])
 
     @cached_property
     def convex_minimum(self) -> tuple[Array, float] | None:
         """For a problem that looks convex, its minimum and the Lagrangian bound there."""
         if not looks_convex(self.forms, self.lower, self.upper):
             return None
-        start = self.known[0] if len(self.known) else self.first_minimum
-        return proved_minimum(self.cost, self.forms, self.lower, self.upper, start)
+        return proved_minimum(self.cost, self.forms, self.lower, self.upper, self.first_minimum)
 
     def is_settled(self, abs_gap: float = 1e-6, rel_gap: float = 1e-6) -> bool:
         """Say whether the bound of `convex_minimum` is well within these gaps of the cost at its point."""

@@ -103,7 +103,7 @@ class _Box:
 
     def cut_tails(self) -> bool:
         """Close each open side where the linear program shows that no point beyond some distance is good enough."""
-        for variable in self.open().nonzero()[0]:
+        for variable in self.open().nonzero()[0].tolist():
             middle = self.known[0] if len(self.known) else np.minimum(np.maximum(0.0, self.lower), self.upper)
             for sign, ends in ((1.0, self.upper), (-1.0, self.lower)):
                 if math.isinf(ends[variable]):

@@ -54,7 +54,9 @@ class Rlt(Relaxation):
         self._gaps = setup.abs_gap, setup.rel_gap
         model, problem = self._model, setup.problem
         self.space = model.space()
-        self._minimum, self._floor = model.convex_minimum or (None, -math.inf)
+        convex = model.convex_minimum
+        self._minimum: Array | None = None if convex is None else convex[0]
+        self._floor: float = -math.inf if convex is None else convex[1]
         self._is_settled = (
             model.is_settled(*self._gaps) and problem.feasible(problem.tidy(np.array([self._minimum])))[0]
         )

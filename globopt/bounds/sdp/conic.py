@@ -72,7 +72,6 @@ class ConicProgram:
                 program.solve(solver="CLARABEL", warm_start=False, accept_unknown=True, **_SETTINGS, **limit)
         except self._cvxpy.SolverError:
             return None
-        run.check()
         if self._X.value is None or any(row.dual_value is None for row in program.constraints):
             return None
         linear = np.zeros((len(shape.linear_equations), len(shape.multipliers)))

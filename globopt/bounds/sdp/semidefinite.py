@@ -86,7 +86,8 @@ class Semidefinite:
             point = np.minimum(lower + widths * answer.X[0, 1:].clip(0, 1), upper)
             bound = offset + unit * least - (error + 2 * EPSILON * (abs(offset) + unit * abs(least)))
             found = SdpBound(float(bound), point, _errors(cost, quadratic[0], answer))
-            if abs(least - (cost * answer.X).sum()) <= 1e-3:
+            # Duals that the time limit cut short still prove a bound.
+            if abs(least - (cost * answer.X).sum()) <= 1e-3 or current().remaining() <= 0:
                 return found
         answer = self._program.solve(elastic=True)
         if answer and self._proved(np.zeros(cost.shape), quadratic, linear, answer) > 0:
