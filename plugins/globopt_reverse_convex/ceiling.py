@@ -28,7 +28,7 @@ def focused(program: Program) -> Program:
         program, points = _shrunk(program)
         if not len(points):
             break
-        program = _capped(program, points, search.improve(points[0]))
+        program = _capped(program, points, EdgeSearch(program).improve(points[0]))
     return program
 
 
@@ -37,9 +37,8 @@ def _capped(program: Program, *found: Array | None) -> Program:
     known = cheapest(program, np.concatenate([rows for rows in found if rows is not None]))
     if not len(known):
         return program
-    ceiling = float(
-        known[0] @ program.cost + 1e-6 * (1 + np.abs(known[0]) @ np.abs(program.cost) + abs(program.offset))
-    )
+    magnitude = 1 + np.abs(known[0]) @ np.abs(program.cost) + abs(program.offset)
+    ceiling = float(known[0] @ program.cost + 1e-6 * magnitude)
     if not ceiling < program.ceiling - 1e-9:
         return program
     return with_cost_between(replace(program, known=known, ceiling=ceiling), -np.inf, ceiling)
@@ -54,13 +53,16 @@ def _shrunk(program: Program) -> tuple[Program, Array]:
     if not found.lower[0] < cutoff or found.candidates is None:
         return program, program.known[:0]
     low, high = relaxation.axes.boxes(found.regions.data)[0, :, : len(parts)]
+    for t in program.known @ parts.forms.T:  # It may be feasible only within the tolerance, and must not be lost.
+        low, high = np.minimum(low, t), np.maximum(high, t)
     lower, upper, is_own = polytope.lower.copy(), polytope.upper.copy(), parts.columns >= 0
     lower[parts.columns[is_own]], upper[parts.columns[is_own]] = low[is_own], high[is_own]
     polytope = polytope.with_bounds(lower, upper).with_rows(parts.forms[~is_own], low[~is_own], high[~is_own])
     program = replace(program, polytope=polytope)
     if len(program.known) and found.lower[0] >= cutoff - 2 * (program.ceiling - program.known[0] @ program.cost):
         # The gap is all but closed. Earlier, a floor would only hide from the LPs which of their points is best.
-        program = with_cost_between(program, math.nextafter(found.lower[0] - program.offset, -math.inf), math.inf)
+        floor = min(math.nextafter(found.lower[0] - program.offset, -math.inf), program.known[0] @ program.cost)
+        program = with_cost_between(program, floor, math.inf)
     return program, found.candidates
 
 

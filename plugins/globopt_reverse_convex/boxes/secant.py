@@ -98,9 +98,8 @@ class Secant(Relaxation):
         if (sides[0] > sides[1]).any():
             return LpSolution("infeasible", math.inf)
         draw(curves, sides, t, rows, lines)
-        slopes, intercept = plane_below(
-            self.program.excess.callables, *sides[:, : len(self.program.cost)], self.program.problem.polytope
-        )
+        lower, upper = sides[:, : len(self.program.cost)]
+        slopes, intercept = plane_below(self.program.excess.callables, lower, upper, self.program.problem.polytope)
         rows[0, : len(slopes)] += slopes
         sides[1, -len(rows)] -= intercept
         self._lp = lp = self._lp or LinearProgram(lifting.polytope, lifting.cost)

@@ -78,12 +78,13 @@ class Excess:
         is_left = ((t < self.domain[0]) | (t > self.domain[1])).any(axis=0)
         is_left |= everywhere
         table, domain, tilts, constant = self.table.copy(), self.domain.copy(), np.zeros(len(self.T)), self.constant
-        for k in np.flatnonzero(is_left[:first]):
+        for k in np.flatnonzero(is_left[:first]).tolist():
             tilts[k], intercept = secant(self.table, k, box[0, k], box[1, k])
             constant, table[k] = constant + intercept, 0.0
         callables = self.callables
         if is_left[first:].any() or not all(np.isfinite(f.value(self._points(t))).all() for f in callables):
-            slopes, intercept = plane_below(callables, *self._points(box), self.polytope)
+            lower, upper = self._points(box)
+            slopes, intercept = plane_below(callables, lower, upper, self.polytope)
             constant, tilts[first:], callables, is_left[first:] = constant + intercept, slopes[self.read], (), True
         domain[0, is_left], domain[1, is_left] = -np.inf, np.inf
         reach = np.abs(self.T) @ np.abs(z).max(axis=0, initial=0.0) + np.abs(self.offsets)

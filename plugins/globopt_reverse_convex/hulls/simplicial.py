@@ -60,11 +60,12 @@ class Envelope(Relaxation):
 
     @np.errstate(all="ignore")
     def _cut(self, excess: Excess, vertices: Array) -> Array:
-        """Return 1 / b_i for the steps b_i at which the edges from the worst vertex can be feasible; inf if that is."""
+        """Return 1 / b_i for the steps b_i at which the edges from the worst vertex cross; not finite if none is bad."""
         excess, ones = replace(excess, constant=excess.constant + self._least_linear), np.ones(len(vertices))
         heights = excess(vertices)
         starts = vertices[heights.argmax()] * ones[:, None]
-        return (1 + 4 * EPSILON) / crossings(excess, starts, heights.max() * ones, vertices - starts, ones, 1e6 * ones)
+        steps = crossings(excess, starts, heights.max() * ones, vertices - starts, ones, 1e6 * ones)
+        return np.where((vertices != starts).any(axis=1), 1 + 4 * EPSILON, 0.0) / steps
 
     def _support(self, direction: Array) -> float:
         return float(ranges(self._program.polytope, (direction @ self._frame.M)[None])[1][0])
