@@ -60,7 +60,7 @@ class Envelope(Relaxation):
 
     @np.errstate(all="ignore")
     def _cut(self, excess: Excess, vertices: Array) -> Array:
-        """Return 1 / b_i for the steps b_i at which the edges from the worst vertex cross; not finite if none is bad."""
+        """Return 1 / b_i for the steps b_i at which the edges from the worst vertex cross; inf if no vertex is bad."""
         excess, ones = replace(excess, constant=excess.constant + self._least_linear), np.ones(len(vertices))
         heights = excess(vertices)
         starts = vertices[heights.argmax()] * ones[:, None]
