@@ -9,6 +9,7 @@ from globopt.lp.extremes import floors
 from globopt.model import Array, Polytope
 from globopt.model.arrays import identity
 
+_HUGE = 1e6
 _MANY = 200
 _MARGINS = (1.0, 1e3)
 
@@ -37,7 +38,24 @@ def enclose(polytope: Polytope) -> Polytope:
     Propagation comes first; LPs are solved only for what it leaves infinite, so an empty polytope may
     pass unnoticed. Bounds from LPs over infinite ranges only suggest a trial box. They are then proved
     over that box: a convex set whose part in the box keeps off its faces has no part outside.
+
+    A huge bound, such as 1e9, often stands for none, and every proof would lose its rounding error. So it
+    is treated as infinite, and kept only where the rows imply nothing tighter.
     """
+    lower, upper = polytope.lower, polytope.upper
+    if lower.min(initial=0.0) < -_HUGE or upper.max(initial=0.0) > _HUGE:
+        is_wide = upper > lower + _HUGE
+        lowest, highest = (
+            np.where(is_wide & (lower < -_HUGE), -np.inf, lower),
+            np.where(is_wide & (upper > _HUGE), np.inf, upper),
+        )
+        if (lowest != lower).any() or (highest != upper).any():
+            tight = _enclosed(polytope.with_bounds(lowest, highest))
+            polytope = polytope.with_bounds(np.maximum(tight.lower, lower), np.minimum(tight.upper, upper))
+    return _enclosed(polytope)
+
+
+def _enclosed(polytope: Polytope) -> Polytope:
     polytope = propagate(polytope)
     if (polytope.lower > polytope.upper).any() or (polytope.row_lower > polytope.row_upper).any():
         raise Infeasible("no point meets the linear constraints")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from globopt.errors import InputError
-from globopt.model.arrays import Array, Matrix, matrix, stack, vector
+from globopt.model.arrays import MAX_MAGNITUDE, Array, Matrix, matrix, stack, vector
 
 FEASIBILITY = 1e-6
 """A reported point meets each constraint within this much, times max(1, |right-hand side|)."""
@@ -114,7 +114,8 @@ def _bounds(bounds: Any, size: int) -> tuple[Array, Array]:
         raise InputError("expected one pair [lower, upper], or one pair for each variable", "bounds") from None
     if lower.shape not in ((1,), (size,)):
         raise InputError(f"has {len(lower)} pairs, but the problem has {size} variables", "bounds")
-    if not (usable := (lower < np.inf) & (upper > -np.inf)).all():
+    lower[lower < -MAX_MAGNITUDE], upper[upper > MAX_MAGNITUDE] = -np.inf, np.inf  # As programs write "no bound".
+    if not (usable := (lower <= MAX_MAGNITUDE) & (upper >= -MAX_MAGNITUDE)).all():
         at = int(usable.argmin())
         raise InputError(f"is [{lower[at]}, {upper[at]}]; write null (None) for no bound", f"bounds[{at}]")
     return (lower, upper) if len(lower) == size else (np.full(size, lower[0]), np.full(size, upper[0]))

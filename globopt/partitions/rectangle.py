@@ -53,8 +53,8 @@ class RectangleCut(Branching, ABC):
 
     def __init__(self, setup: Setup) -> None:
         self.space: Space = setup.relaxation.space
-        self.resolution = 1e-13 * np.maximum(np.abs(self.space.lower), np.abs(self.space.upper))
-        """For each coordinate, the longest side that is not cut."""
+        self.resolution = 1e-13 * np.minimum(self.space.upper - self.space.lower, 1.0)
+        """For each coordinate, the longest side that is not cut. Far from the origin, precision sets a longer one."""
 
     @abstractmethod
     def choose(self, nodes: Nodes, sides: Array) -> tuple[Array, Array]:
@@ -63,7 +63,7 @@ class RectangleCut(Branching, ABC):
     def split(self, nodes: Nodes) -> tuple[Region, Array]:
         data = nodes.regions.data
         sides = data[:, 1] - data[:, 0]
-        sides[sides <= self.resolution] = 0.0
+        sides[sides <= self.resolution + 1e-13 * np.abs(data[:, 0])] = 0.0
         if not (can_split := sides.any(axis=1)).all():
             if not can_split.any():
                 return Rectangle(data[:0]), np.empty(0, dtype=np.intp)

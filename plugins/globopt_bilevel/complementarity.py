@@ -97,9 +97,7 @@ def _boxed(polytope: Polytope) -> Polytope:
     no_floor, no_ceiling = lower < -_FAR, upper > _FAR
     if not (no_floor | no_ceiling).any():
         return polytope
-    tight = enclose(polytope.with_bounds(np.where(no_floor, -np.inf, lower), np.where(no_ceiling, np.inf, upper)))
-    if (tight.lower < lower).any() or (tight.upper > upper).any():
-        tight = enclose(polytope.with_bounds(np.maximum(tight.lower, lower), np.minimum(tight.upper, upper)))
+    tight = enclose(polytope)
     return polytope.with_bounds(
         np.where(no_floor, np.maximum(tight.lower - 1 - np.abs(tight.lower), lower), lower),
         np.where(no_ceiling, np.minimum(tight.upper + 1 + np.abs(tight.upper), upper), upper),

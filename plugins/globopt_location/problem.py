@@ -57,8 +57,6 @@ class Location(Problem):
         if keys["bounds"] is None:
             keys["bounds"] = np.column_stack([self.users.min(axis=0), self.users.max(axis=0)])
         self.region = region = Polytope.parse(2, **keys)
-        if np.nan_to_num(np.abs([region.lower, region.upper]), posinf=0.0).max() > _FARTHEST:
-            raise InputError(f"reaches beyond {_FARTHEST:g}; write null (None) for no bound", "bounds")
         super().__init__(2 * self.facilities, **common)
         sides = (region.row_lower, region.row_upper, region.lower, region.upper)
         self.polytope = Polytope(np.kron(np.eye(facilities), dense(region.A)), *(np.tile(s, facilities) for s in sides))

@@ -29,7 +29,8 @@ class Ratios:
     def __init__(
         self, numerators: Affine, denominators: Affine, linear: Array, loss: str, sense: float, polytope: Polytope
     ) -> None:
-        self.polytope = tightened(polytope)
+        is_plain = polytope.lower.min() >= -_FAR and polytope.upper.max() <= _FAR
+        self.polytope = polytope if is_plain else enclose(polytope)
         if (self.polytope.lower > self.polytope.upper).any():
             raise Infeasible(
                 f"variable {(polytope.lower > polytope.upper).argmax()} has its bounds the wrong way round"
@@ -138,22 +139,6 @@ class Ratios:
         ratios = self.numerators(point) / below
         weights = self.slopes(ratios) / below
         return weights @ self.numerators.A - (weights * ratios) @ self.denominators.A + self.linear
-
-
-def tightened(polytope: Polytope) -> Polytope:
-    """Return the same set, with the bounds that the rows imply in place of infinite and huge ones.
-
-    A bound such as 1e9 often stands for none, and every proof from an LP would lose its rounding error.
-    """
-    lower, upper = polytope.lower, polytope.upper
-    if lower.min() >= -_FAR and upper.max() <= _FAR:
-        return polytope
-    is_wide = upper > lower + _FAR
-    floors = np.where(is_wide & (lower < -_FAR), -np.inf, lower)
-    tight = enclose(polytope.with_bounds(floors, np.where(is_wide & (upper > _FAR), np.inf, upper)))
-    if (tight.lower >= lower).all() and (tight.upper <= upper).all():
-        return tight
-    return enclose(polytope.with_bounds(np.maximum(tight.lower, lower), np.minimum(tight.upper, upper)))
 
 
 def quotient_range(top: tuple[Array, Array], bottom: tuple[Array, Array]) -> tuple[Array, Array]:

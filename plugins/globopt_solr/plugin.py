@@ -44,7 +44,7 @@ def globopt_parts() -> list[Part]:
         relaxation("sdp-bilinear", "sdp:Bilinear", "The bilinear SDP (Hu (5.18))"),
         relaxation("sdp-sd", "sdp:Sd", "Shor with bounds on the diagonal"),
         relaxation("sdp-sc", "sdp:Sc", "Shor with McCormick envelopes"),
-        relaxation("sdp-srlt", "sdp:Srlt", "Shor with all products of constraints"),
+        relaxation("sdp-srlt", "sdp:Srlt", "SC with rows times bounds"),
         Part("heuristic", "local-search", "globopt_solr.local:local_search", "Descend from each incumbent", _SOLR),
         Part("heuristic", "direct", "globopt_solr.direct:Direct", "DIRECT first; option evaluations", _SOLR),
     ]

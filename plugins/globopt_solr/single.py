@@ -4,9 +4,9 @@ import numpy as np
 
 from globopt.errors import Unbounded, Unfit
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Space
-from globopt.lp import LinearProgram
+from globopt.lp import LinearProgram, enclose
 from globopt.model import Array, Polytope, dense
-from globopt_solr.model import Ratios, quotient_range, tightened
+from globopt_solr.model import Ratios, quotient_range
 
 
 def is_single(model: Ratios) -> bool:
@@ -30,7 +30,7 @@ class CharnesCooper(Relaxation):
         cone, cost = _homogenised(model), np.append(model.numerators.A, model.numerators.b)
         self._solution = found = LinearProgram(cone, cost).solve()
         if found.status in ("optimal", "failed") and not found.bound >= setup.enough(found.value):
-            self._solution = LinearProgram(tightened(cone), cost).solve()  # Huge limits on y cost the proof its digits.
+            self._solution = LinearProgram(enclose(cone), cost).solve()  # Huge limits on y cost the proof its digits.
         if self._solution.status == "unbounded":
             raise Unbounded("the numerator runs off along a ray on which the denominator is constant")
 

@@ -53,7 +53,7 @@ def test_a_facility_on_a_road():
         ({"profile": "exponental"}, "did you mean 'exponential'"),
         ({"facilities": 0}, "facilities: is 0"),
         ({"radius": 1e-320}, "radius: .* at least"),
-        ({"bounds": (-1.7e308, 1.7e308)}, "bounds: reaches beyond"),
+        ({"bounds": (-1.7e308, 1.7e308)}, "no lower limit"),
         ({"bounds": (0, None)}, "no upper limit"),
     ],
 )

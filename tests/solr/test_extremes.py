@@ -37,7 +37,7 @@ def test_one_ratio_over_a_huge_box(huge, seed):
 
 def test_a_bound_that_would_overflow_is_refused():
     with pytest.raises(globopt.InputError, match=r"bounds\[1\]: reaches beyond"):
-        globopt.solve(SumOfRatios(*ratios(3, 2), bounds=[(0, 1), (0, 1e200)]))
+        globopt.solve(SumOfRatios(*ratios(3, 2), bounds=[(0, 1), (0, 1e60)]))
 
 
 def test_ratios_over_one_denominator_are_summed_first():
