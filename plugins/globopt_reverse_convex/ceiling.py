@@ -15,6 +15,8 @@ from globopt_reverse_convex.local import EdgeSearch
 from globopt_reverse_convex.model import Program
 
 _ROUNDS = 3
+_MARGIN = 1e-3
+"""A range keeps this share of its first width on each side: cones and simplices cannot resolve a sliver."""
 
 
 def focused(program: Program) -> Program:
@@ -24,8 +26,9 @@ def focused(program: Program) -> Program:
     search, polytope = EdgeSearch(program), program.polytope
     outward = np.where(polytope.upper == np.inf, 1.0, -1.0 * (polytope.lower == -np.inf)) * (1 + np.abs(start))
     program = _capped(program, start[None], search.seed(), search.improve(start), search.improve(start + outward))
+    margins = _MARGIN * np.nan_to_num(np.ptp(program.lifting.box, axis=0), posinf=0.0)
     for _ in range(_ROUNDS):
-        program, points = _shrunk(program)
+        program, points = _shrunk(program, margins)
         if not len(points):
             break
         program = _capped(program, points, EdgeSearch(program).improve(points[0]))
@@ -44,7 +47,7 @@ def _capped(program: Program, *found: Array | None) -> Program:
     return with_cost_between(replace(program, known=known, ceiling=ceiling), -np.inf, ceiling)
 
 
-def _shrunk(program: Program) -> tuple[Program, Array]:
+def _shrunk(program: Program, margins: Array) -> tuple[Program, Array]:
     """Return the program over the ranges that the relaxation `secant` leaves, and its candidates."""
     relaxation, parts, polytope = Secant(program), program.parts, program.polytope
     root = Rectangle.between(relaxation.space.lower[None], relaxation.space.upper[None])
@@ -52,7 +55,8 @@ def _shrunk(program: Program) -> tuple[Program, Array]:
     found = relaxation.bound(Nodes.roots(root), cutoff)
     if not found.lower[0] < cutoff or found.candidates is None:
         return program, program.known[:0]
-    low, high = relaxation.axes.boxes(found.regions.data)[0, :, : len(parts)]
+    box = relaxation.axes.boxes(found.regions.data)[0] + np.array([-margins, margins])
+    low, high = box.clip(*program.lifting.box)[:, : len(parts)]
     for t in program.known @ parts.forms.T:  # It may be feasible only within the tolerance, and must not be lost.
         low, high = np.minimum(low, t), np.maximum(high, t)
     lower, upper, is_own = polytope.lower.copy(), polytope.upper.copy(), parts.columns >= 0

@@ -67,3 +67,13 @@ def test_other_parts_fit(kind, parts):
     document = reverse_convex.instance(np.random.default_rng(5), kind, 2)
     result = globopt.solve(globopt.from_dict(document), node_limit=5000, **parts)
     assert fault(document, result.to_dict(), reverse_convex.oracle(document)) is None
+
+
+@pytest.mark.parametrize("seed", [635, 693])
+def test_simplices_are_not_narrowed_to_slivers(seed):
+    """Secants can shrink a range of a root or a fixed charge to the rounding error of its shift."""
+    rng = np.random.default_rng(seed)
+    document = reverse_convex.instance(rng)
+    version = disguised(document, rng)
+    result = globopt.solve(globopt.from_dict(version), partition="simplex", node_limit=1500)
+    assert fault(version, result.to_dict(), reverse_convex.oracle(document)) is None
