@@ -15,7 +15,10 @@ __all__ = ["Run", "Stop", "current"]
 
 
 class Stop(BaseException):
-    """Unwinds to the kernel when the time is up or the user interrupts. Plugins let it pass."""
+    """Unwinds to the kernel when the time is up or the user interrupts.
+
+    A part may catch it, to return what it has proved so far: the next `check` raises it again.
+    """
 
     def __init__(self, status: str) -> None:
         super().__init__(status)

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from globopt.hooks import Branching, Heuristic, Nodes, Observer, Partition, Rela
 from globopt.kernel.frontier import Frontier
 from globopt.kernel.incumbent import Incumbent
 from globopt.model import Array, Problem
-from globopt.runtime import current
+from globopt.runtime import Stop, current
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ class Search:
             found = replace(found, regions=nodes.regions)
         self.clock("relaxation")
         for tightening in self.parts.tightening:
-            found = tightening.tighten(nodes, found, cutoff)
+            with suppress(Stop):  # Keep the bounds in hand. The loop's next check stops it.
+                found = tightening.tighten(nodes, found, cutoff)
             self.clock("tightening")
         bounds = np.fmax(found.lower, nodes.bounds)  # NaN never prunes: fmax keeps the parent's bound.
         warm = None if found.warm is None else np.fromiter(found.warm, dtype=object, count=len(nodes))
@@ -110,7 +112,8 @@ class Search:
             self._next_restart = self._rounds + 1 + self._rounds // 3
         for heuristic in self.parts.heuristic:
             if start is not None or (is_due and heuristic.restarts):
-                self.incumbent.offer(heuristic.improve(candidates[0] if start is None else start))
+                with suppress(Stop):
+                    self.incumbent.offer(heuristic.improve(candidates[0] if start is None else start))
                 self.clock("heuristic")
 
     def clock(self, phase: str) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from globopt.errors import InputError, suggestion
 from globopt.model.arrays import MAX_DIMENSION, Array, plain, width
-from globopt.model.function import Constraint
+from globopt.model.function import Constraint, Function
 from globopt.model.polytope import Polytope
-from globopt.model.schema import FORMAT_VERSION, Header, ProblemFile
+from globopt.model.schema import FORMAT_VERSION, ConstraintKey, FunctionKey, Header, ProblemFile
 
 
 class Problem(ABC):
@@ -116,6 +116,31 @@ class Problem(ABC):
 
     def __repr__(self) -> str:
         return f"<{self.kind} problem{f' {self.name!r}' if self.name else ''} in {self.size} variables>"
+
+
+class Program(Problem):
+    """A base for classes that are given by an `objective` function and a list of `constraints`."""
+
+    class Schema(ProblemFile, kw_only=True):
+        objective: FunctionKey
+        constraints: list[ConstraintKey] | None = None
+
+    def __init__(self, objective: Any, constraints: Sequence[Any] | None = None, **common: Any) -> None:
+        listed = constraints if isinstance(constraints, list | tuple) else ()
+        functions = (getattr(row, "function", row) for row in listed)
+        super().__init__(width(common.get("A_ub"), common.get("A_eq"), objective, *functions), **common)
+        self.objective = Function.parse(objective, self.size, "objective")
+        self.constraints = Constraint.parse_all(constraints, self.size)
+
+    def value(self, points: Array) -> Array:
+        return self.objective(points)
+
+    def keys(self) -> dict[str, Any]:
+        return {"objective": self.objective, "constraints": self.constraints or None}
+
+    def summary(self, details: Mapping[str, Any]) -> list[tuple[str, float | str]]:
+        """Show in what sense the result is optimal, if a part has qualified it."""
+        return [("optimality", details["optimality"])] if "optimality" in details else []
 
 
 def _names(variables: Sequence[str], size: int) -> tuple[str, ...]:

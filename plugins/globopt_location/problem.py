@@ -9,7 +9,6 @@ from globopt.model import Array, MatrixKey, Numbers, Polytope, Problem, ProblemF
 
 PROFILES = ("distance", "exponential", "inverse", "ramp")
 _MOST_FACILITIES = 10
-_FARTHEST = 1e100
 _REGION_KEYS = ("A_ub", "b_ub", "A_eq", "b_eq", "bounds")
 
 

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from globopt.bounds.cholesky import backward, factorise, forward
 from globopt.compiled import borrowing
 from globopt.model import Array
 from globopt.runtime import current
-from globopt_quadratic.cholesky import backward, factorise, forward
 from globopt_quadratic.forms import Forms
 
 _VALUE, _FORCE, _MULTIPLIER, _NORM = range(4)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from globopt.bounds.cholesky import factorise, forward
 from globopt.compiled import borrowing, vectorised
 from globopt.model import Array
-from globopt_quadratic.cholesky import factorise, forward
 from globopt_quadratic.forms import ROUNDOFF, Forms, corner, shift_row
 
 RANK = 8

@@ -5,17 +5,10 @@ from typing import Any
 import numpy as np
 
 from globopt.errors import Infeasible, InputError, Unbounded
-from globopt.model import Array, Constraint, ConstraintKey, Function, FunctionKey, Problem, ProblemFile, dense, width
+from globopt.model import Array, Constraint, Function, Program, dense
 
 
-class QuadraticFile(ProblemFile, kw_only=True):
-    """The keys of a `quadratic` file."""
-
-    objective: FunctionKey
-    constraints: list[ConstraintKey] | None = None
-
-
-class Quadratic(Problem):
+class Quadratic(Program):
     """A quadratic objective under quadratic constraints, convex or not, equalities included.
 
     `objective` is a function {"constant", "linear", "quadratic"}, and `constraints` a list of
@@ -23,22 +16,11 @@ class Quadratic(Problem):
     """
 
     kind = "quadratic"
-    Schema = QuadraticFile
 
     def __init__(self, objective: Any, constraints: Any = None, **common: Any) -> None:
-        listed = constraints if isinstance(constraints, list | tuple) else ()
-        super().__init__(width(objective, *(getattr(row, "function", row) for row in listed)), **common)
-        self.objective = _expanded(Function.parse(objective, self.size, "objective"))
-        self.constraints = tuple(
-            Constraint(_expanded(row.function), row.lower, row.upper)
-            for row in Constraint.parse_all(constraints, self.size)
-        )
-
-    def value(self, points: Array) -> Array:
-        return self.objective(points)
-
-    def keys(self) -> dict[str, Any]:
-        return {"objective": self.objective, "constraints": list(self.constraints) or None}
+        super().__init__(objective, constraints, **common)
+        self.objective = _expanded(self.objective)
+        self.constraints = tuple(Constraint(_expanded(row.function), row.lower, row.upper) for row in self.constraints)
 
     def prepare(self) -> Any:
         from globopt_quadratic.ranges import model_of

@@ -101,6 +101,17 @@ def test_a_stop_inside_the_branching_rule_loses_no_region():
     assert result.bound <= OPTIMUM
 
 
+def test_a_stop_inside_a_tightening_keeps_the_relaxations_bound():
+    class Stopped(Tightening):
+        def tighten(self, nodes, found, cutoff):
+            current().interrupted = True
+            current().check()
+
+    globopt.register(Part("tightening", "stopped", lambda setup: Stopped()))
+    result = globopt.solve(waves(), tightening="stopped")
+    assert (result.status, result.bound) == ("interrupted", globopt.solve(waves(), node_limit=1).bound)
+
+
 def test_nan_never_prunes():
     parts = altered(lambda found, calls: replace(found, lower=np.nan) if calls % 3 == 1 else found)
     result = globopt.solve(waves(), abs_gap=1e-3, **parts)

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import globopt
+from globopt.bounds.cholesky import backward, factorise, forward
 from globopt_quadratic import Quadratic
-from globopt_quadratic.cholesky import backward, factorise, forward
 from globopt_quadratic.forms import forms_of, shift_row
 from globopt_quadratic.lifting import EQUATION, PRODUCT, TANGENT, TRIANGLE, lifting_of
 from globopt_quadratic.linearising import ORIGIN, SCALE

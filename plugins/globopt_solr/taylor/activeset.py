@@ -5,45 +5,9 @@ Nothing that it returns is trusted: `quadratic.py` turns any point and multiplie
 
 import math
 
+from globopt.bounds.cholesky import backward, forward
 from globopt.compiled import borrowing
 from globopt.model import Array
-
-
-@borrowing
-def cholesky(matrix: Array, factor: Array) -> bool:
-    """Factorise a symmetric matrix as L L', or return False if it is not positive definite."""
-    for j in range(len(matrix)):
-        for k in range(j + 1):
-            total = matrix[j, k]
-            for i in range(k):
-                total -= factor[j, i] * factor[k, i]
-            if k < j:
-                factor[j, k] = total / factor[k, k]
-            elif total > 0:
-                factor[j, j] = math.sqrt(total)
-            else:
-                return False
-    return True
-
-
-@borrowing
-def forward(factor: Array, vector: Array) -> None:
-    """Solve L x = vector, in place."""
-    for j in range(len(vector)):
-        total = vector[j]
-        for k in range(j):
-            total -= factor[j, k] * vector[k]
-        vector[j] = total / factor[j, j]
-
-
-@borrowing
-def _backward(factor: Array, vector: Array, count: int) -> None:
-    """Solve L' x = vector in the leading `count` entries, in place."""
-    for j in range(count - 1, -1, -1):
-        total = vector[j]
-        for k in range(j + 1, count):
-            total -= factor[k, j] * vector[k]
-        vector[j] = total / factor[j, j]
 
 
 @borrowing
@@ -52,7 +16,7 @@ def _orthogonalise(factor: Array, rows: Array, row: int, basis: Array, triangle:
     size, normal = len(factor), basis[held]
     for j in range(size):
         normal[j] = rows[row, j]
-    forward(factor, normal)
+    forward(factor, size, normal)
     whole = length = 0.0
     for k in range(held):
         along = 0.0
@@ -86,12 +50,12 @@ def solve(
     factor: Array, gradient: Array, rows: Array, count: int, point: Array, multipliers: Array, active: Array, qr: Array
 ) -> bool:
     """Minimise gradient'u + u'LL'u/2 under the first `count` rows. On False, the multipliers suggest a Farkas ray."""
-    size, held = len(gradient), 0
+    size, held = len(gradient), 0 * count  # Not a literal, which would compile each callee twice.
     basis, triangle, step, change = qr[0], qr[1], qr[2, 0], qr[2, 1]
     for j in range(size):
         point[j] = -gradient[j]
-    forward(factor, point)
-    _backward(factor, point, size)
+    forward(factor, size, point)
+    backward(factor, size, point)
     for row in range(count):
         multipliers[row] = 0.0
     entering = -1
@@ -107,7 +71,7 @@ def solve(
         length = _orthogonalise(factor, rows, entering, basis, triangle, held)
         for k in range(held):
             change[k] = triangle[held, k]
-        _backward(triangle, change, held)
+        backward(triangle, held, change)
         distance, leaving = math.inf, -1
         if length > 0:
             distance = max(excess(rows, entering, point), 0.0) / (length * length)
@@ -124,7 +88,7 @@ def solve(
         multipliers[entering] += distance
         for j in range(size):
             step[j] = basis[held, j] * length * distance
-        _backward(factor, step, size)
+        backward(factor, size, step)
         for j in range(size):
             point[j] -= step[j]
         if leaving < 0:
@@ -151,6 +115,6 @@ def _settle(factor: Array, rows: Array, active: Array, held: int, qr: Array, poi
         change[k] = total / qr[1, k, k]
         for j in range(size):
             step[j] += change[k] * qr[0, k, j]
-    _backward(factor, step, size)
+    backward(factor, size, step)
     for j in range(size):
         point[j] -= step[j]

@@ -7,9 +7,10 @@ Each row is g'u <= r with |g|_1 = 1 and r in the last column. The first 2n rows 
 
 import math
 
+from globopt.bounds.cholesky import factorise, forward
 from globopt.compiled import borrowing
 from globopt.model import Array
-from globopt_solr.taylor.activeset import cholesky, excess, forward
+from globopt_solr.taylor.activeset import excess
 from globopt_solr.taylor.expansion import ROUNDOFF
 
 
@@ -61,7 +62,7 @@ def convexify(gradient: Array, hessian: Array, factor: Array, blame: Array, spar
         share = 0.0 if attempt == 0 else works if attempt == 5 else (2 * fails + works) / 3
         for j in range(size):
             hessian[j, j] = least[j] + share * extra[j]
-        if not cholesky(hessian, factor):
+        if not factorise(hessian, size, factor, 0.0):
             fails = share
         elif attempt in (0, 5):
             total = 0.0
@@ -145,14 +146,14 @@ def shrink(
             for j in range(size):
                 for k in range(j + 1):
                     hessian[j, k] += weight * rows[row, j] * rows[row, k]
-    if not cholesky(hessian, factor):
+    if not factorise(hessian, size, factor, 0.0):
         return
     for j in range(size):
         budget += 4 * size * (count + 2) * ROUNDOFF * hessian[j, j]
     for j in range(size):
         for k in range(size):
             column[k] = k == j
-        forward(factor, column)
+        forward(factor, size, column)
         inverse = 0.0
         for k in range(size):
             inverse += column[k] * column[k]

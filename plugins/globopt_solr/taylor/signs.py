@@ -95,7 +95,7 @@ def _fit(
                 leaving, descent, way, best = k, abs(over), math.copysign(1.0, over), over * over / length
         if leaving < 0 or not remaining:
             return
-        crossing = 0
+        crossing = 0 * count
         for term in range(count):
             rate, slope = 0.0, terms[term, size + _SLOPE]
             for j in range(size):

@@ -5,6 +5,8 @@ import math
 from globopt.compiled import vectorised
 from globopt.model import Array
 
+__all__ = ["backward", "factorise", "forward"]
+
 
 @vectorised
 def factorise(M: Array, order: int, factor: Array, shift: float) -> bool:
