@@ -1,5 +1,6 @@
 """Turn what users write (lists, NumPy arrays, SciPy matrices, coordinate objects) into checked arrays."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -68,10 +69,7 @@ def matrix(value: Any, columns: int | None, field: str) -> Matrix:
     if isinstance(value, Mapping):
         result = _from_coordinates(value, field)
     elif hasattr(value, "tocoo"):
-        entries = value.tocoo()
-        result = _from_coordinates(
-            {"shape": entries.shape, "row": entries.row, "col": entries.col, "data": entries.data}, field
-        )
+        result = _from_coordinates(_coordinates(value), field)
     else:
         result = _finite(_numbers(value, field), field)
         if result.shape == (0,):
@@ -81,6 +79,11 @@ def matrix(value: Any, columns: int | None, field: str) -> Matrix:
     if columns is not None and result.shape[1] != columns:
         raise InputError(f"has {result.shape[1]} columns, but the problem has {columns} variables", field)
     return result
+
+
+def _coordinates(sparse: Any) -> dict[str, Any]:
+    entries = sparse.tocoo()
+    return {"shape": entries.shape, "row": entries.row, "col": entries.col, "data": entries.data}
 
 
 def _from_coordinates(value: Mapping[str, Any], field: str) -> Matrix:
@@ -163,18 +166,19 @@ def _width(value: Any) -> int | None:
 
 def plain(value: Any) -> Any:
     """Return a value as strict JSON data: arrays become lists, and what is not finite becomes None."""
-    if hasattr(value, "to_dict"):
-        return plain(value.to_dict())
-    if hasattr(value, "tocoo"):
-        entries = value.tocoo()
-        return plain({"shape": entries.shape, "row": entries.row, "col": entries.col, "data": entries.data})
+    if value is None or type(value) in (str, int):
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
         finite = np.isfinite(value)
         return (value if finite.all() else np.where(finite, value.astype(object), np.array(None))).tolist()
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value
+    if isinstance(value, dict | Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if hasattr(value, "tocoo"):
+        return plain(_coordinates(value))
+    return plain(value.to_dict()) if hasattr(value, "to_dict") else value

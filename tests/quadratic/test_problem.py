@@ -119,9 +119,8 @@ def test_many_half_lines_keep_the_program_bounded():
     assert (result.status, result.objective) == ("optimal", pytest.approx(-26))
 
 
-def test_a_bound_whose_products_overflow_is_refused():
-    with pytest.raises(globopt.InputError, match=r"bounds\[0\]: reaches beyond 1e\+100"):
-        globopt.solve(Quadratic(XY, bounds=[-1e200, 1e200]))
+def test_a_bound_whose_products_would_overflow_means_none():
+    assert globopt.solve(Quadratic(XY, bounds=[-1e200, 1e200])).status == "unbounded"
 
 
 def test_a_range_that_cannot_be_derived_is_asked_for():
