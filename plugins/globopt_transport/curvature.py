@@ -9,11 +9,11 @@ Neumaier, 1998), linearised at the centre.
 
 import numpy as np
 
-from globopt.bounds.separable import derivative, secant, value
-from globopt.compiled import compiled
+from globopt.bounds.separable import derivative, domain, value
+from globopt.compiled import borrowing
 from globopt.model import Array, Function
 from globopt_transport.prices import EPSILON
-from globopt_transport.production import Terms
+from globopt_transport.production import Terms, shared_secant
 
 
 def has_parabolas(function: Function) -> bool:
@@ -25,25 +25,29 @@ def has_parabolas(function: Function) -> bool:
     return True
 
 
-@compiled
-def _parabolas(table: Array, shared: Array, spans: Array, found: Array) -> None:
+@borrowing
+def _parabolas(terms: Terms, spans: Array, found: Array) -> None:
     """Given the points t_k in found[0], write mu_k, and the slope and the intercept of tangent minus secant.
 
     (tangent - phi) / (t - t_k)^2 is a mean of -phi'' / 2 between t_k and t. If that is convex in t, so is the
-    mean, and it is greatest at an end of the span.
+    mean, and it is greatest at an end of the span. A root is level where a span overshoots its domain, so the
+    ends are taken within the domain.
     """
-    for k in range(len(shared)):
-        low, high, row = spans[0, k], spans[1, k], shared[k]
+    table = terms.table
+    for k in range(len(terms.shared)):
+        row = terms.shared[k]
+        low, high = domain(table, row, (spans[0, k] + spans[1, k]) / 2)
+        low, high = max(low, spans[0, k]), min(high, spans[1, k])
         at = min(max(found[0, k], low + 0.1 * (high - low)), high - 0.1 * (high - low))
         found[0, k] = at
-        if low < at < high:
+        if low < at < high and high - low > terms.narrowest[k]:
             height, slope = value(table, row, at), derivative(table, row, at)
-            chord_slope, chord_intercept = secant(table, row, low, high)
+            chord_slope, chord_intercept = shared_secant(terms, k, spans[0, k], spans[1, k])
             noise = 1e-14 * (abs(height) + abs(chord_intercept) + (abs(slope) + abs(chord_slope)) * max(-low, high))
-            for side in range(2):
-                step = spans[side, k] - at
-                below = height + slope * step - value(table, row, spans[side, k])
-                found[1, k] = max(found[1, k], (1 + 1e-6) * below / step**2)
+            for end in (low, high):
+                step = end - at
+                below = height + slope * step - value(table, row, end)
+                found[1, k] = max(found[1, k], (1 + 1e-6) * below / (step * step))
             found[2, k], found[3, k] = slope - chord_slope, height - slope * at - chord_intercept - noise
 
 
@@ -53,13 +57,14 @@ class Parabolas:
     def __init__(self, terms: Terms, box: Array, spans: Array, total: float, outputs: Array) -> None:
         found, sides = np.zeros((4, len(terms.shared))), box[1] - box[0]
         found[0] = terms.forms @ outputs
-        _parabolas(terms.table, terms.shared, spans, found)
+        _parabolas(terms, spans, found)
         points, self._bends, slopes, intercepts = found
         means = terms.forms @ sides / sides.sum()
         self._box, self._forms, self._offsets = box, terms.forms - means[:, None], means * total - points
         self._slopes, self._constant = slopes @ terms.forms, intercepts.sum()
         scaled = self._forms * np.sqrt(np.outer(self._bends, sides))
-        largest = np.linalg.eigvalsh(scaled.T @ scaled)[-1] if np.isfinite(scaled).all() else np.nan
+        gram = scaled @ scaled.T if 0 < len(scaled) < len(sides) else scaled.T @ scaled  # The smaller one will do.
+        largest = np.linalg.eigvalsh(gram)[-1] if np.isfinite(gram).all() else np.nan
         self._diagonal = (1 + 1e-9) * largest / np.where(sides > 0, sides, np.inf)
         reach, widths = np.abs(terms.forms) @ box[1] + np.abs(means) * total, spans[1] - spans[0]
         magnitude = (np.abs(slopes) + 4 * self._bends * widths) @ reach + np.abs(intercepts).sum()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing, compiled
 from globopt.model import Array
 
 TINY = 1e-200
@@ -59,7 +59,7 @@ def pack(flow: Flow) -> Array:
     return np.column_stack([*np.divmod(places, max(flow.amounts.shape[1], 1)), flow.amounts.ravel()[places]])
 
 
-@compiled
+@borrowing
 def _deliver(cost: Array, flow: Flow, i: int, j: int, amount: float) -> None:
     """Let factory i send more to warehouse j."""
     if flow.amounts[i, j] == 0:
@@ -72,7 +72,7 @@ def _deliver(cost: Array, flow: Flow, i: int, j: int, amount: float) -> None:
     flow.outputs[i] += amount
 
 
-@compiled
+@borrowing
 def unpack(cost: Array, rows: Array, flow: Flow) -> None:
     """Restore what `pack` returned."""
     for i in range(len(flow.counts)):
@@ -85,7 +85,7 @@ def unpack(cost: Array, rows: Array, flow: Flow) -> None:
         _deliver(cost, flow, int(rows[at, 0]), int(rows[at, 1]), rows[at, 2])
 
 
-@compiled
+@borrowing
 def copy_flow(source: Flow, target: Flow) -> None:
     """Make the target equal to the source."""
     for i in range(len(source.counts)):
@@ -99,7 +99,7 @@ def copy_flow(source: Flow, target: Flow) -> None:
             target.arcs[i, k], target.via[i, k] = source.arcs[i, k], source.via[i, k]
 
 
-@compiled
+@borrowing
 def shipping(cost: Array, flow: Flow) -> float:
     """Return the cost of the deliveries."""
     total = 0.0
@@ -109,7 +109,7 @@ def shipping(cost: Array, flow: Flow) -> float:
     return total
 
 
-@compiled
+@borrowing
 def _move(cost: Array, flow: Flow, i: int, k: int, price: float, amount: float) -> None:
     """Let factory k take over an amount from factory i, at warehouses where that costs at most `price` a unit."""
     left, kept, output = amount, 0, 0.0
@@ -135,7 +135,7 @@ def _move(cost: Array, flow: Flow, i: int, k: int, price: float, amount: float) 
             flow.arcs[i, other], flow.via[i, other] = least, through
 
 
-@compiled
+@borrowing
 def _push(cost: Array, flow: Flow, before: Array, first: int, last: int, most: float) -> None:
     """Move as much as possible, up to `most`, along the path of `before` from first to last. It may be a cycle."""
     k, opening = last, 0.0
@@ -153,7 +153,7 @@ def _push(cost: Array, flow: Flow, before: Array, first: int, last: int, most: f
         k = -1 if i == first else i
 
 
-@compiled
+@borrowing
 def _shortest_paths(arcs: Array, labels: Array, before: Array, is_due: Array) -> int:
     """Lower the labels along the arcs (Bellman and Ford). Return a factory on a negative cycle, or -1.
 
@@ -178,7 +178,7 @@ def _shortest_paths(arcs: Array, labels: Array, before: Array, is_due: Array) ->
     return changed
 
 
-@compiled
+@borrowing
 def _origin(arcs: Array, labels: Array, before: Array, k: int) -> int:
     """Return where the path to factory k starts, or a factory on the cycle that it runs into.
 
@@ -194,13 +194,13 @@ def _origin(arcs: Array, labels: Array, before: Array, k: int) -> int:
     return k
 
 
-@compiled
+@borrowing
 def _spare(output: float, limit: float) -> float:
     """Return by how much an output exceeds a limit (or a limit an output), or 0 if that is only rounding."""
     return output - limit if output - limit > _SLACK * output + TINY else 0.0
 
 
-@compiled
+@borrowing
 def _serve(
     cost: Array, flow: Flow, labels: Array, before: Array, changes: Array, floor: Array, ceiling: Array, limit: float
 ) -> bool:
@@ -273,7 +273,7 @@ def solve_flow(cost: Array, flow: Flow, slopes: Array, lower: Array, upper: Arra
     return OPTIMAL
 
 
-@compiled
+@borrowing
 def _set_prices(arcs: Array, slopes: Array, labels: Array, prices: Array) -> None:
     """Turn the last labels into prices. A factory that no path reached gets the highest that keeps its deliveries."""
     count = len(slopes)

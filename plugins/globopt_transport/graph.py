@@ -13,6 +13,9 @@ from globopt.model import number
 from globopt_transport.problem import ProductionTransport, with_factory_costs
 from globopt_transport.shipments import shipments
 
+_OWN_COSTS = {"fixed_charge": 0.0, "unit_cost": 0.0, "exponent": 1.0}
+"""The attributes of a factory's own cost, and their defaults."""
+
 
 @dataclass(frozen=True)
 class Routes:
@@ -58,8 +61,7 @@ def from_networkx(
         for j, sink in enumerate(sinks):
             if sink in lengths:
                 shipping_cost[i, j], paths[i, j] = lengths[sink], found[sink]
-    defaults = {"fixed_charge": 0.0, "unit_cost": 0.0, "exponent": 1.0}
-    own = [np.array([_attribute(graph, node, *entry) for node in sources]) for entry in defaults.items()]
+    own = [np.array([_attribute(graph, node, *entry) for node in sources]) for entry in _OWN_COSTS.items()]
     problem = ProductionTransport(
         [_capacity(graph, node, demands[node]) for node in sources],
         [demands[node] for node in sinks],
@@ -99,8 +101,12 @@ def _attribute(graph: Any, node: Hashable, key: str, default: float) -> float:
     return default if value is None else number(value, f"graph.nodes[{node!r}][{key!r}]")
 
 
+def _is_infinite(value: Any) -> bool:
+    return isinstance(value, float | np.floating) and value == np.inf
+
+
 def _capacity(graph: Any, node: Hashable, demand: float) -> float:
-    if graph.nodes[node].get("capacity") == np.inf:
+    if _is_infinite(graph.nodes[node].get("capacity")):
         return np.inf
     if (capacity := _attribute(graph, node, "capacity", -demand if demand < 0 else np.inf)) < 0:
         raise InputError(f"is {capacity:g}; it must not be negative", f"graph.nodes[{node!r}]['capacity']")
@@ -112,31 +118,47 @@ def _factories(graph: Any, demands: dict[Hashable, float], named: Iterable[Hasha
     marked = [node for node, given in graph.nodes(data="capacity") if given is not None or demands[node] < 0]
     if named is None:
         listed = [node for node in marked if demands[node] < 0 or not graph.is_directed() or not graph.in_degree(node)]
+    elif not isinstance(named, Iterable):
+        raise InputError("expected a list of nodes", "factories")
     else:
         listed = list(named)
         if absent := [node for node in listed if node not in graph]:
             raise InputError(f"{absent[0]!r} is not a node of the graph", "factories")
-    if doubtful := [node for node in marked if node not in listed]:
+    producing = set(listed)
+    if doubtful := [node for node in marked if node not in producing]:
         raise InputError(
-            "has a capacity, and goods can enter it. If it produces, list it in factories=[...] with the others; "
-            "a limit on what passes through a node is not supported",
+            f"has a capacity, {'and goods can enter it' if named is None else 'but is not listed'}. If it produces, "
+            "list it in factories=[...] with the others; a limit on what passes through a node is not supported",
             f"graph.nodes[{doubtful[0]!r}]",
         )
+    for node, data in graph.nodes(data=True):
+        if node not in producing:
+            _refuse_own_costs(data, f"graph.nodes[{node!r}]", "; if it produces, give it a capacity, or inf")
     return listed
+
+
+def _refuse_own_costs(data: dict[str, Any], field: str, advice: str = "") -> None:
+    """Refuse a cost that only a factory can have, since a plan that ignored it would not be the cheapest."""
+    for key, default in _OWN_COSTS.items():
+        if data.get(key) is not None and number(data[key], f"{field}[{key!r}]") != default:
+            raise InputError(f"has {key!r}, which only a factory may have{advice}", field)
 
 
 def _simplified(graph: Any, key: str | None, total_demand: float) -> Any:
     """Return a DiGraph with the same nodes, and the cheapest edge each way as `cost`."""
     if key is None:
         key = "cost" if any(price is not None for *_, price in graph.edges(data="cost")) else "weight"
+    elif not isinstance(key, str):
+        raise InputError("expected the name of the edges' attribute", "cost")
     simple = require("networkx", "graph").DiGraph()
     simple.add_nodes_from(graph.nodes(data=True))
     for tail, head, data in graph.edges(data=True):
         field = f"graph.edges[{tail!r}, {head!r}]"
         if data.get(key) is None:
             raise InputError(f"has no {key!r}; give each edge its cost for a unit, 0 if it is free", field)
+        _refuse_own_costs({name: data.get(name) for name in ("fixed_charge", "exponent") if name != key}, field)
         price, limit = number(data[key], f"{field}[{key!r}]"), data.get("capacity")
-        if limit not in (None, np.inf) and number(limit, f"{field}['capacity']") < total_demand:
+        if limit is not None and not _is_infinite(limit) and number(limit, f"{field}['capacity']") < total_demand:
             raise InputError(f"has the capacity {limit}, but only factories may have a limit", field)
         for edge in [(tail, head)] if graph.is_directed() else [(tail, head), (head, tail)]:
             if not simple.has_edge(*edge) or price < simple.edges[edge]["cost"]:

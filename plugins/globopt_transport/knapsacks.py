@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt.bounds.separable import derivative
-from globopt.compiled import compiled
+from globopt.compiled import borrowing, compiled
 from globopt.model import Array
 from globopt_transport.flow import TINY
 from globopt_transport.prices import EPSILON
@@ -44,7 +44,7 @@ def knapsacks(cost: Array, demand: Array) -> Knapsacks:
     return Knapsacks(np.ascontiguousarray(cost.T), demand, numbers[0], indices[0], numbers[1], numbers[2], indices[1])
 
 
-@compiled
+@borrowing
 def _sink(rates: Array, queue: Array, at: int, size: int) -> None:
     rate, warehouse = rates[at], queue[at]
     while 2 * at + 1 < size:
@@ -57,7 +57,7 @@ def _sink(rates: Array, queue: Array, at: int, size: int) -> None:
     rates[at], queue[at] = rate, warehouse
 
 
-@compiled
+@borrowing
 def _trace(
     sacks: Knapsacks, terms: Terms, i: int, values: Array, slope: float, low: float, high: float, room: float
 ) -> tuple[int, int, float]:
@@ -110,7 +110,7 @@ def _trace(
     return count, best, noise + abs(heights[0])
 
 
-@compiled
+@borrowing
 def evaluate(
     sacks: Knapsacks, terms: Terms, values: Array, slopes: Array, box: Array, choice: Array, lacking: Array
 ) -> float:
@@ -136,7 +136,7 @@ def evaluate(
     return total - (2 * len(demand) + len(slopes) + 4) * EPSILON * magnitude
 
 
-@compiled
+@borrowing
 def _crossing(sacks: Knapsacks, inside: int, outside: int, level: float) -> float:
     """Return where the chord between two neighbouring breaks, which lies below h_i, passes the level."""
     share = (level - sacks.heights[inside]) / (sacks.heights[outside] - sacks.heights[inside])
@@ -170,7 +170,7 @@ def reduce_box(sacks: Knapsacks, terms: Terms, values: Array, slopes: Array, box
     return bound
 
 
-@compiled
+@borrowing
 def values_from_prices(cost: Array, demand: Array, prices: Array, gap: float, values: Array) -> None:
     """Value each warehouse between its best and second-best offer: any such v is as good as the prices."""
     for j in range(len(demand)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing, compiled
 from globopt.hooks import Setup
 from globopt.model import Array
 from globopt.runtime import current
@@ -101,7 +101,7 @@ def _ascend(
     return best
 
 
-@compiled
+@borrowing
 def _blame_mixtures(terms: Terms, box: Array, mean: Array, errors: Array) -> None:
     """Add to each factory's error what it saves by mixing outputs, rather than making their mean."""
     for i in range(len(errors)):

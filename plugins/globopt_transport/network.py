@@ -119,9 +119,10 @@ class Network(Routing):
     def ranges(self, forms: Array) -> Array:
         """Return limits on forms of the outputs, as two rows, within which the production cost is concave."""
         if self._is_delicate:
-            return self.exact_ranges(forms)
-        ends = np.empty((2, len(forms)))
-        ends[0], ends[1] = -np.inf, np.inf
+            ends = self.exact_ranges(forms)
+        else:
+            ends = np.empty((2, len(forms)))
+            ends[0], ends[1] = -np.inf, np.inf
         form_ranges(forms, forms.argsort(axis=1), self.box, self.total, ends)
         return ends
 

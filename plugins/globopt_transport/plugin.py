@@ -64,7 +64,10 @@ def globopt_families() -> list[Family]:
 def globopt_file_formats() -> list[FileFormat]:
     summary = "A table of shipping costs with capacities and demands; as output, the shipments"
     reader, writer = "globopt_transport.table:read_file", "globopt_transport.shipments:render"
-    return [FileFormat((".csv",), summary, reader, writer), FileFormat((".tsv",), "The same table, with tabs", reader)]
+    return [
+        FileFormat((".csv",), summary, reader, writer, problems=_OURS),
+        FileFormat((".tsv",), "The same table, with tabs", reader),
+    ]
 
 
 def _choose(network: Any) -> Method:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from globopt.compiled import compiled
+from globopt.compiled import borrowing, compiled
 from globopt.model import Array
-from globopt_transport.flow import OPTIMAL, UNFINISHED, Flow, solve_flow
+from globopt_transport.flow import OPTIMAL, TINY, UNFINISHED, Flow, solve_flow
 
 EPSILON = float(np.finfo(float).eps)
 
 
-@compiled
+@borrowing
 def price_bound(cost: Array, demand: Array, slopes: Array, lower: Array, upper: Array, prices: Array) -> float:
     """Return a lower bound on c'x + slopes'y over the flows with lower <= y <= upper.
 
@@ -31,7 +31,7 @@ def price_bound(cost: Array, demand: Array, slopes: Array, lower: Array, upper: 
     return total - (len(demand) + len(prices) + 2) * EPSILON * magnitude
 
 
-@compiled
+@borrowing
 def is_overloaded(cost: Array, demand: Array, lower: Array, upper: Array, members: Array) -> bool:
     """Say whether a set of factories (1 in `members`) proves that no flow has lower <= y <= upper.
 
@@ -77,4 +77,9 @@ def flow_bound(cost: Array, demand: Array, flow: Flow, slopes: Array, box: Array
             upper[i] = max(upper[i], flow.outputs[i])
             if attempt > 0:
                 lower[i] = min(lower[i], flow.outputs[i])
-    return price_bound(cost, demand, slopes, box[0], box[1], prices)
+    # Where the lower limit is zero, a price raised to the slope bounds no worse. An idle factory's can be as low as
+    # minus a prohibitive shipping cost, and the rounding of that would swamp the bound.
+    raised = lower
+    for i in range(len(prices)):
+        raised[i] = slopes[i] if box[0, i] <= TINY and prices[i] < slopes[i] else prices[i]
+    return price_bound(cost, demand, slopes, box[0], box[1], raised)

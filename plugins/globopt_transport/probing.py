@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from globopt.bounds.separable import secant
 from globopt.compiled import compiled
 from globopt.hooks import Setup
 from globopt.model import Array
@@ -10,7 +9,7 @@ from globopt.runtime import current
 from globopt_transport.curvature import Parabolas, has_parabolas
 from globopt_transport.flow import WORK, Flow, copy_flow, shipping
 from globopt_transport.prices import EPSILON, flow_bound
-from globopt_transport.production import Terms, form_value
+from globopt_transport.production import Terms, form_value, shared_secant
 from globopt_transport.rectangular import Secant, Work
 
 _PULL = 3.0
@@ -127,8 +126,8 @@ def _probe(
             return
         if not has_secants:
             continue
-        old_slope, old_intercept = secant(terms.table, terms.shared[k], low, high)
-        slope, intercept = secant(terms.table, terms.shared[k], spans[0, k], spans[1, k])
+        old_slope, old_intercept = shared_secant(terms, k, low, high)
+        slope, intercept = shared_secant(terms, k, spans[0, k], spans[1, k])
         magnitude = abs(limits[0]) + abs(intercept) + abs(old_intercept) + (abs(slope) + abs(old_slope)) * reach
         for i in range(len(slopes)):
             slopes[i] += (slope - old_slope) * terms.forms[k, i]

@@ -1,7 +1,7 @@
 """The problem class."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -180,6 +180,8 @@ def _routes(value: Any, factories: int, warehouses: int) -> tuple[Array, Array]:
 
 
 def _warehouse_names(given: Sequence[str], count: int) -> tuple[str, ...]:
+    if not isinstance(given, Iterable):
+        raise InputError("expected a list of names", "warehouses")
     names = tuple(str(name) for name in given)
     if len(names) != count:
         raise InputError(f"has {len(names)} names, but there are {count} demands", "warehouses")

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from globopt.bounds.separable import secant, split, value
-from globopt.compiled import compiled
+from globopt.compiled import borrowing
 from globopt.model import CHARGE_THRESHOLD, Array, Function, dense
 from globopt_transport.flow import TINY
 from globopt_transport.prices import EPSILON
 
 if TYPE_CHECKING:
     from globopt_transport.network import Network
+
+_NARROW = 1e-10
+"""A range counts as narrow below this share of its argument's magnitude."""
 
 
 class Terms(NamedTuple):
@@ -31,6 +34,10 @@ class Terms(NamedTuple):
     orders: Array
     """For each form, the factories by rising coefficient."""
     table: Array
+    pieces: Array
+    """The same table with a row for each piece."""
+    narrowest: Array
+    """For each form, the width up to which a span gets a level line."""
 
 
 class Production:
@@ -43,7 +50,9 @@ class Production:
         singles, shared = (columns >= 0).nonzero()[0], (columns < 0).nonzero()[0]
         own[columns[singles]] = singles
         forms = np.ascontiguousarray(dense(parts.forms)[shared])
-        self.terms = Terms(parts.linear.copy(), charges, own, shared.copy(), forms, forms.argsort(axis=1), parts.table)
+        tables = parts.table, parts.table.reshape(-1, 1, parts.table.shape[2])
+        orders, narrowest = forms.argsort(axis=1), _NARROW * (np.abs(forms) @ network.box[1])
+        self.terms = Terms(parts.linear.copy(), charges, own, shared.copy(), forms, orders, *tables, narrowest)
         self.constant, self.error, self.rest = parts.constant, parts.error, parts.rest
         self.has_own, self.has_shared = bool(len(singles) or charges.any()), len(shared) > 0
         self.spans = network.ranges(forms)
@@ -76,23 +85,45 @@ def _without_charges(function: Function, least_demand: float) -> tuple[Array, Fu
     return charges, replace(function, terms=tuple(terms))
 
 
-@compiled
+@borrowing
 def own_cost(terms: Terms, i: int, output: float) -> float:
     """Return f_i(output)."""
     charge = terms.charges[i] if output > 0 else 0.0
     return charge + value(terms.table, terms.own[i], output) if terms.own[i] >= 0 else charge
 
 
-@compiled
+@borrowing
+def _line(terms: Terms, row: int, low: float, high: float, narrowest: float) -> tuple[float, float]:
+    """Return the slope and the intercept of a line below a function of the table: its secant, if the range is wide.
+
+    On a narrow range at a vertical tangent the secant is so steep that the allowance for rounding would keep the gap
+    open. There the line is level: each piece is monotone or concave, so it is least at an end.
+    """
+    slope, intercept = secant(terms.table, row, low, high)
+    if not (0 < high - low <= narrowest and intercept > -np.inf):
+        return slope, intercept
+    level, count = 0.0, terms.table.shape[1]
+    for piece in range(row * count, (row + 1) * count):
+        level += min(secant(terms.pieces, piece, low, low)[1], secant(terms.pieces, piece, high, high)[1])
+    return 0.0, level
+
+
+@borrowing
+def shared_secant(terms: Terms, k: int, low: float, high: float) -> tuple[float, float]:
+    """Return the slope and the intercept of a line below phi_k from low to high."""
+    return _line(terms, terms.shared[k], low, high, terms.narrowest[k])
+
+
+@borrowing
 def own_secant(terms: Terms, i: int, low: float, high: float) -> tuple[float, float]:
     """Return the slope and the intercept of a line below f_i from low to high."""
-    slope, intercept = secant(terms.table, terms.own[i], low, high) if terms.own[i] >= 0 else (0.0, 0.0)
+    slope, intercept = _line(terms, terms.own[i], low, high, _NARROW * high) if terms.own[i] >= 0 else (0.0, 0.0)
     if low > 0:
         return slope, intercept + terms.charges[i]
     return slope + (terms.charges[i] / high if high > 0 else 0.0), intercept
 
 
-@compiled
+@borrowing
 def form_value(terms: Terms, k: int, outputs: Array) -> float:
     """Return forms[k] @ outputs."""
     total = 0.0
@@ -101,7 +132,7 @@ def form_value(terms: Terms, k: int, outputs: Array) -> float:
     return total
 
 
-@compiled
+@borrowing
 def terms_value(terms: Terms, outputs: Array) -> float:
     """Return the value of the terms."""
     total = 0.0
@@ -112,12 +143,13 @@ def terms_value(terms: Terms, outputs: Array) -> float:
     return total
 
 
-@compiled
+@borrowing
 def form_ranges(forms: Array, orders: Array, box: Array, total: float, spans: Array) -> None:
     """Narrow each form's span to its range for outputs in the box that add up to `total`.
 
     That is a continuous knapsack. The greedy rule only finds the pivot r; for any r,
-    a'y = r total + sum (a_i - r) y_i, and each y_i may go to the side that is worst.
+    a'y = r total + sum (a_i - r) y_i, and each y_i may go to the side that is worst. The pivot 0 is tried too:
+    its rounding does not grow with the total, and it keeps a form without negative coefficients from going below 0.
     """
     count, free = box.shape[1], total
     for i in range(count):
@@ -130,15 +162,16 @@ def form_ranges(forms: Array, orders: Array, box: Array, total: float, spans: Ar
                 pivot, left = forms[k, i], left - (box[1, i] - box[0, i])
                 if left <= 0:
                     break
-            end, magnitude = pivot * total, abs(pivot * total)
-            for i in range(count):
-                rate = forms[k, i] - pivot
-                part = rate * box[0 if sign * rate > 0 else 1, i]
-                end, magnitude = end + part, magnitude + abs(part)
-            spans[side, k] = sign * max(sign * spans[side, k], sign * end - (count + 20) * EPSILON * magnitude)
+            for r in (pivot, 0.0):
+                end, magnitude = r * total, abs(r * total)
+                for i in range(count):
+                    rate = forms[k, i] - r
+                    part = rate * box[0 if sign * rate > 0 else 1, i]
+                    end, magnitude = end + part, magnitude + abs(part)
+                spans[side, k] = sign * max(sign * spans[side, k], sign * end - (count + 20) * EPSILON * magnitude)
 
 
-@compiled
+@borrowing
 def narrow(box: Array, total: float, is_integral: bool) -> bool:
     """Shrink a box to what outputs that add up to `total` can be, and say whether anything is left."""
     count = box.shape[1]
@@ -158,7 +191,7 @@ def narrow(box: Array, total: float, is_integral: bool) -> bool:
     return True
 
 
-@compiled
+@borrowing
 def linearise(terms: Terms, box: Array, spans: Array, total: float, slopes: Array) -> tuple[float, float]:
     """Add the secants of the terms to the two rows of `slopes`, and return the two constants.
 
@@ -170,7 +203,7 @@ def linearise(terms: Terms, box: Array, spans: Array, total: float, slopes: Arra
     for k in range(len(terms.shared)):
         if spans[0, k] > spans[1, k]:
             return np.inf, np.inf
-        slope, intercept = secant(terms.table, terms.shared[k], spans[0, k], spans[1, k])
+        slope, intercept = shared_secant(terms, k, spans[0, k], spans[1, k])
         constant, magnitude = constant + intercept, magnitude + abs(intercept)
         for i in range(box.shape[1]):
             slopes[0, i] += slope * terms.forms[k, i]
@@ -186,7 +219,7 @@ def linearise(terms: Terms, box: Array, spans: Array, total: float, slopes: Arra
     return constant - rounding, whole - rounding
 
 
-@compiled
+@borrowing
 def blame(terms: Terms, box: Array, spans: Array, outputs: Array, errors: Array) -> None:
     """Add to each factory's error its share of what the secants miss at these outputs."""
     count = len(outputs)
@@ -194,7 +227,7 @@ def blame(terms: Terms, box: Array, spans: Array, outputs: Array, errors: Array)
         slope, intercept = own_secant(terms, i, box[0, i], box[1, i])
         errors[i] += max(own_cost(terms, i, outputs[i]) - slope * outputs[i] - intercept, 0.0)
     for k in range(len(terms.shared)):
-        slope, intercept = secant(terms.table, terms.shared[k], spans[0, k], spans[1, k])
+        slope, intercept = shared_secant(terms, k, spans[0, k], spans[1, k])
         t = form_value(terms, k, outputs)
         missed = value(terms.table, terms.shared[k], t) - slope * t - intercept
         widths = mean = spread = 0.0  # The outputs have a fixed sum, so only differences of coefficients count.
@@ -207,7 +240,7 @@ def blame(terms: Terms, box: Array, spans: Array, outputs: Array, errors: Array)
                 errors[i] += missed * abs(terms.forms[k, i] - mean / widths) * (box[1, i] - box[0, i]) / spread
 
 
-@compiled
+@borrowing
 def tangent(terms: Terms, box: Array, spans: Array, outputs: Array, slopes: Array) -> None:
     """Add the terms' slopes at these outputs. Short chords stand in for derivatives, which can be infinite."""
     for i in range(len(outputs)):

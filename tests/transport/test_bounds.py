@@ -13,7 +13,7 @@ from globopt_transport import ProductionTransport
 from globopt_transport.curvature import Parabolas
 from globopt_transport.lagrangian import Lagrangian
 from globopt_transport.probing import Probing
-from globopt_transport.production import linearise
+from globopt_transport.production import linearise, shared_secant
 from globopt_transport.rectangular import Secant
 from globopt_transport.simplicial import Rp1, Rp2, Rp3
 from support.classes import production_transport as tiny
@@ -97,6 +97,16 @@ def test_parabolas_stay_below_the_cost(seed):
     extra, more = parabolas.minorant(rng.choice(points))
     below = points @ (slopes[1] + extra) + constant + more + production.constant
     assert (below <= network.function(points) + 1e-12).all()
+
+
+def test_parabolas_stay_below_a_root_whose_span_overshoots_its_domain():
+    root = {"kind": "power", "exponent": 0.1, "A": [[1, -1]], "b": 0}
+    network = ProductionTransport([4, 2], [4], [[0], [0]], {"terms": [root]}).prepare()
+    terms, corner = network.production.terms, np.full(2, 2.0)
+    box, spans = np.array([[2, 2 - 1e-4], [2 + 1e-4, 2]]), np.array([[-1e-6], [2e-4]])
+    slope, constant = shared_secant(terms, 0, *spans[:, 0])
+    extra, more = Parabolas(terms, box, spans, 4.0, corner).minorant(corner)
+    assert -0.1 < corner @ (slope * terms.forms[0] + extra) + constant + more <= 0
 
 
 def test_parabolas_are_exact_for_one_square_of_two_factories():

@@ -1,6 +1,7 @@
 """networkx in and out."""
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -55,6 +56,10 @@ def test_a_linear_problem_agrees_with_networkx(seed):
     [
         (lambda graph: graph.add_edge("F", "depot", capacity=2), "only factories may have a limit"),
         (lambda graph: graph.add_node("depot", capacity=2), "passes through a node is not supported"),
+        (lambda graph: graph.add_node("depot", fixed_charge=5), r"nodes\['depot'\]: has 'fixed_charge', which only"),
+        (lambda graph: graph.add_edge("F", "depot", fixed_charge=5), "'depot'.: has 'fixed_charge', which only"),
+        (lambda graph: graph.add_node("F", capacity=np.ones(2)), "expected one number"),
+        (lambda graph: graph.add_edge("F", "depot", capacity=np.ones(2)), "expected one number"),
         (lambda graph: graph.add_edge("G", "depot"), r"edges\['G', 'depot'\]: has no 'cost'"),
         (lambda graph: graph.add_edge(1, "depot", cost=-3), "a cycle of negative cost"),
         (lambda graph: graph.add_node(1, demand="many"), r"nodes\[1\]\['demand'\]"),

@@ -13,7 +13,10 @@ from scipy.optimize import LinearConstraint, milp
 
 import globopt
 from globopt import InputError, PythonFunction
+from globopt.hooks import Setup
+from globopt.partitions import Rectangle
 from globopt_transport import ProductionTransport
+from globopt_transport.rectangular import Secant
 from support.classes import production_transport as tiny
 from support.verdict import fault
 
@@ -102,6 +105,30 @@ def test_a_callable_that_is_defined_only_within_the_capacities():
             solved(document | {"production_cost": cost}, "nagai-rp3")
 
 
+@pytest.mark.parametrize("relaxation", ["secant", "probing:curved=1", "lagrangian"])
+def test_an_optimum_at_a_vertical_tangent(relaxation):
+    idle = {"kind": "power", "exponent": 0.1, "A": [[-1, -1, 0]], "b": 5, "weights": 50}
+    problem = ProductionTransport([2, 3, 4], [6], [[2], [3], [1]], {"terms": [idle]})
+    found = globopt.solve(problem, relaxation=relaxation, heuristic="none")
+    assert (found.status, found.objective) == ("optimal", 14)
+    relaxed = Secant(Setup(problem, problem.prepare(), "", 0.0, 0.0))
+    point = Rectangle.between(found.x, found.x)
+    assert 14 - 1e-9 < relaxed.bound_one(point, np.inf, None).lower <= 14
+
+
+@pytest.mark.parametrize("huge", [1e20, 1e30])
+def test_a_huge_cost_in_place_of_no_route(huge):
+    for cost in (None, CHARGES):
+        found = globopt.solve(ProductionTransport([5.5, 9], [1.3, 2], [[1, 2], [huge, huge]], cost), node_limit=5)
+        assert (found.status, found.objective) == ("optimal", pytest.approx(15.3 if cost else 5.3))
+
+
+def test_the_root_of_a_small_output_beside_a_huge_one_is_in_its_domain():
+    root = {"terms": [{"kind": "sqrt", "A": [[0, 1]]}]}
+    found = globopt.solve(ProductionTransport([1e10, 4], [1e10 + 1e-5], [[1], [0]], root))
+    assert (found.status, found.objective) == ("optimal", pytest.approx(1e10 - 2))
+
+
 def test_a_domain_that_only_missing_routes_protect():
     cost = {"terms": [{"kind": "log", "weights": 5}, {"kind": "sqrt", "A": [[1, -1]], "b": 1}]}
     document = {"capacity": [9, 9], "demand": [3, 1, 3], "shipping_cost": [[1, None, 2], [None, 1, 1]]}
@@ -167,6 +194,7 @@ def test_thousands_of_warehouses_take_little_memory():
         ({"shipping_cost": [[1, 2], [1], [3, 4]]}, r"shipping_cost\[1\]: has 1 entries"),
         ({"shipping_cost": np.full((3, 5), -np.inf)}, r"shipping_cost\[0\]\[0\]"),
         ({"warehouses": list("ABCDA")}, "warehouses: 'A' stands twice"),
+        ({"warehouses": 5}, "warehouses"),
         ({"warehouses": ["A"]}, "warehouses: has 1 names"),
         ({"production_cost": {"quadratic": np.eye(3)}}, "quadratic: has the eigenvalue .* not concave; the class dc"),
         ({"sense": "max"}, "is not convex"),
