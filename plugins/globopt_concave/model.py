@@ -136,6 +136,8 @@ def product_model(problem: Multiplicative) -> Any:
     ends = np.array(ranges(polytope, parts.forms))
     if not (parts.constant > -np.inf and (parts.values(ends) > -np.inf).all()):
         raise not_positive(minima(polytope, factors.A, factors.b).bounds)
+    if parts.constant + parts.values(ends).min(axis=0).sum() > math.log(1e300):
+        raise InputError("their product overflows on the feasible set; rescale them", "factors")
     return _finished(function, parts, polytope, ends[0], ends[1], in_logs=True)
 
 

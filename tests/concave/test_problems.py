@@ -190,3 +190,22 @@ def test_a_large_sparse_problem(shape):
     square = {"kind": "power", "exponent": 2, "A": sparse.eye_array(1, size), "b": -0.6, "weights": -7}
     problem = Concave({"linear": -np.ones(size), "terms": [square]}, A_ub=rows, b_ub=np.ones(size - 1))
     assert optimum(problem, partition=shape) == -600 - 7 * 0.36
+
+
+@pytest.mark.parametrize(
+    "F",
+    [
+        [[5, 1, 1], [0, 0, 2]],
+        [[5, 8, 11], [0, 0, 8]],
+        [[-9, 7, -5, -3, -3, 0, -3], [2, -2, 4, 9, -7, -7, -4], [-6, 4, 4, 1, 9, 8, 9], [-1, 1, -2, -4, -4, 5, -5]],
+    ],
+)
+def test_the_flat_directions_of_a_singular_quadratic_are_no_falling_rays(F):
+    F = np.array(F, dtype=float)
+    slab = {"A_ub": np.vstack([F, -F]), "b_ub": np.ones(2 * len(F)), "bounds": (None, None)}
+    assert optimum(Concave({"quadratic": -2 * F.T @ F}, **slab)) == -len(F)
+
+
+def test_a_product_that_overflows_is_refused():
+    with pytest.raises(InputError, match="overflows"):
+        globopt.solve(Multiplicative({"A": np.eye(2), "b": 1e3}, [60, 60], **TRIANGLE))

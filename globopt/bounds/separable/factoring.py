@@ -9,8 +9,10 @@ from globopt.compiled import compiled
 from globopt.model import Array, Matrix, dense
 
 _EPSILON = float(np.finfo(float).eps)
-_STABLE = 1e-3
+_STABLE, _STABLE_WITHOUT_BOUNDS = 1e-3, 0.5
+"""The least pivot, as a share of the largest. Small ones magnify the noise, which only finite bounds can pay for."""
 _SINGULAR = 1e-14
+_CANCELLED = 1e-13
 
 
 class Squares(NamedTuple):
@@ -44,7 +46,7 @@ def squares(Q: Matrix, reach: Array) -> Squares:
 
 
 @compiled
-def _next_pivot(Q: Array, rest: Array, degrees: Array, pivoted: Array) -> int:
+def _next_pivot(Q: Array, rest: Array, degrees: Array, pivoted: Array, stable: float) -> int:
     """Return the variable with the fewest neighbours among those whose diagonal is still large, or -1."""
     largest, best = 0.0, -1
     for j in range(len(Q)):
@@ -52,7 +54,7 @@ def _next_pivot(Q: Array, rest: Array, degrees: Array, pivoted: Array) -> int:
             largest = max(largest, rest[j, j] / Q[j, j])
     if largest > _SINGULAR * len(Q):
         for j in range(len(Q)):
-            is_stable = Q[j, j] < 0 and not pivoted[j] and rest[j, j] / Q[j, j] >= _STABLE * largest
+            is_stable = Q[j, j] < 0 and not pivoted[j] and rest[j, j] / Q[j, j] >= stable * largest
             if is_stable and (best < 0 or degrees[j] < degrees[best]):
                 best = j
     return best
@@ -63,20 +65,24 @@ def _factorise(Q: Array, reach: Array) -> tuple[Array, Array, Array, Array, floa
     """L D L' in the order of minimum degree, which keeps the forms short (Tinney and Walker, 1967).
 
     The error is that of each update, and all that is left when no pivot remains. It is rounding noise,
-    so along a variable of infinite reach it counts as zero.
+    so along a variable of infinite reach it counts as zero. There, what an update cancels becomes exactly zero:
+    as an entry of a later form, its noise would make the function fall without end along a flat direction.
     """
     size = len(Q)
     rest, degrees, pivoted = Q.copy(), np.zeros(size, np.intp), np.zeros(size, np.bool_)
-    extent = np.zeros(size)
+    extent, stable = np.zeros(size), _STABLE
     for i in range(size):
-        extent[i] = reach[i] if reach[i] < math.inf else 0.0
+        if reach[i] < math.inf:
+            extent[i] = reach[i]
+        elif Q[i, i] != 0:
+            stable = _STABLE_WITHOUT_BOUNDS
         for j in range(size):
             degrees[i] += Q[i, j] != 0
     capacity = size * (size + 1) // 2
     rows, columns, entries = np.empty(capacity, np.intp), np.empty(capacity, np.intp), np.empty(capacity)
     weights, rank, count, error = np.empty(size), 0, 0, 0.0
     for _ in range(size):
-        pivot = _next_pivot(Q, rest, degrees, pivoted)
+        pivot = _next_pivot(Q, rest, degrees, pivoted, stable)
         if pivot < 0:
             break
         first, diagonal = count, rest[pivot, pivot]
@@ -89,7 +95,9 @@ def _factorise(Q: Array, reach: Array) -> tuple[Array, Array, Array, Array, floa
             for other in range(first, count):
                 j, update = columns[other], diagonal * (entries[one] * entries[other])
                 before = rest[i, j]
-                rest[i, j] = 0.0 if i == pivot or j == pivot else before - update
+                is_endless = max(reach[i], reach[j]) == math.inf
+                is_noise = is_endless and abs(before - update) <= _CANCELLED * math.sqrt(Q[i, i] * Q[j, j])
+                rest[i, j] = 0.0 if i == pivot or j == pivot or is_noise else before - update
                 degrees[i] += int(rest[i, j] != 0) - int(before != 0)
                 if not i == j == pivot:
                     error += _EPSILON * (abs(update) + abs(rest[i, j])) * extent[i] * extent[j]
