@@ -182,3 +182,23 @@ def test_round_trip_and_repeatability():
     assert again.to_dict() == problem.to_dict()
     first, second = globopt.solve(problem), globopt.solve(again)
     assert (first.objective, first.nodes) == (second.objective, second.nodes)
+
+
+def test_an_odd_power_that_underflows_keeps_its_negative_range():
+    assert_optimum(DifferenceOfConvex(total(term("power", exponent=101), linear=[1e4]), bounds=[(-5e-4, 1)]), -5)
+
+
+def test_a_variable_that_rows_fix_leaves_the_squares_well_scaled():
+    ring = {"function": {"quadratic": [[1, 2], [2, 5]], "linear": [2, -3]}, "lb": 8.125}
+    rows = {"A_ub": [[1, 0], [-1, 0], [0, 1], [0, -1]], "b_ub": [-1, 1, 0, 2], "bounds": FREE}
+    # With x0 = -1 the constraint is 2.5 x1^2 - 5 x1 >= 9.625.
+    assert_optimum(DifferenceOfConvex({"linear": [0, -1]}, [ring], **rows), math.sqrt(4.85) - 1)
+
+
+def test_a_variable_that_rows_fix_does_not_stall_a_fixed_charge():
+    budget = {"function": total(term("fixed-charge", A=[[-1, 2]], b=[1], weights=5), linear=[-3, 1]), "ub": 2.101}
+    cost = total(
+        term("max", A=[[0, -1], [2, 2]], b=[1, -2], weights=0.3), linear=[-2, -1], quadratic=[[5, -2], [-2, 4]]
+    )
+    rows = {"A_ub": [[-1, 1], [1, 0], [-1, 0], [0, -1]], "b_ub": [-0.5, 1, -1, 0], "bounds": FREE}
+    assert_optimum(DifferenceOfConvex(cost, [budget], **rows), 0.487102)

@@ -101,3 +101,16 @@ def test_least_proves_a_sign_that_the_root_cannot():
     square = Polytope.parse(2, bounds=(-1, 1))
     assert least(square, disc, dome, nodes=0) < 0 < least(square, disc, dome) <= 0.1
     assert least(square, (), dome) <= -0.9
+
+
+def test_probing_a_cell_ignores_the_cuts_of_a_smaller_one():
+    lifting = Lifting(Polytope.parse(1, bounds=[(0, 4)]))
+    level = lifting.column(Function.parse({"quadratic": [[-2]], "linear": [3]}, 1, "objective"))
+    outer = OuterApproximation(lifting)
+    cell, smaller = outer.root.copy(), outer.root.copy()
+    smaller.box[1, 0] /= 8
+    outer.minimise(cell, level)
+    outer.minimise(smaller, level)
+    assert outer.probe(cell, np.array([0, level]), np.full(len(lifting.lower), np.nan))
+    lifted_points = lifting.lift(np.linspace(0, 4, 9)[:, None])
+    assert ((cell.box[0] - 1e-12 <= lifted_points) & (lifted_points <= cell.box[1] + 1e-12)).all()

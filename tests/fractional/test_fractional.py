@@ -100,3 +100,18 @@ def test_bad_input(keys, message):
 def test_round_trip():
     document = globopt.generate("fractional_max", p=2, n=3).to_dict()
     assert globopt.from_dict(document).to_dict() == document
+
+
+def test_a_variable_that_rows_fix_is_not_branched_on():
+    pole = {"kind": "power", "A": [[0, 2]], "b": [4.01], "weights": -5, "exponent": -2}
+    norm = {"kind": "norm", "A": [[0, -2], [1, 1]], "b": [-2, 2], "weights": -0.3}
+    tops = [{"constant": 1, "linear": [2, -2]}, {"constant": 0.3, "linear": [2, -1], "terms": [pole]}]
+    bottoms = [
+        {"constant": 5.5, "linear": [-1, -2], "quadratic": [[0, 0], [0, -4]]},
+        {"constant": 2.6, "linear": [2, -1], "terms": [norm]},
+    ]
+    problem = Fractional(tops, bottoms, A_eq=[[2, 0]], b_eq=[1], bounds=[(0, 1), (-2, 0)], sense="max")
+    result = globopt.solve(problem, node_limit=100)
+    line = np.column_stack([np.full(20_001, 0.5), np.linspace(-2, 0, 20_001)])
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(problem.value(line).max(), rel=2e-6)

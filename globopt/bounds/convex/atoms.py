@@ -94,6 +94,7 @@ def _through_curve(atom: Array, lower: Array, upper: Array) -> bool:
     most = max(one, other)
     if atom[KIND] != STEP:  # What underflows has lost its relative accuracy.
         least, most = 0.0 if 0 < least < _TINY else least, _TINY if abs(most) < _TINY else most
+        least = min(least, -_TINY) if atom[KNEE] > 0 and low < 0 else least
     progress = _confine(lower, upper, value, least, most, 0.0 if atom[KIND] == STEP else ROUNDING)
     if atom[KIND] == STEP:
         lower[value], upper[value] = 1.0 if lower[value] > 0 else 0.0, 0.0 if upper[value] < 1 else 1.0

@@ -9,6 +9,9 @@ from globopt.bounds.convex import atoms
 from globopt.bounds.convex.outer import OuterApproximation
 from globopt.model import Array
 
+_PINNED_SHARE = 1e-9
+"""A variable that the rows fix is blamed only when nothing else is left to cut."""
+
 
 class Coordinates:
     """The arguments of the faces that are not convex or, if they are fewer, the variables behind them."""
@@ -34,8 +37,9 @@ class Coordinates:
         """Return the coordinates behind some columns, with weights that add up to one."""
         total: dict[int, float] = defaultdict(float)
         for source, weight in sources.items():
+            pull = _PINNED_SHARE if source < self._graph.size and self._graph.is_pinned[source] else 1.0
             for column, share in self._behind(source, to_variables).items():
-                total[column] += abs(weight) * share
+                total[column] += pull * abs(weight) * share
         scale = sum(total.values())
         return {column: weight / scale for column, weight in total.items() if weight}
 

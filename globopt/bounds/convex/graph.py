@@ -12,6 +12,8 @@ from globopt.model import Array, Polytope, PythonFunction
 
 Rule = Callable[[Array, Array], Array]
 """Gives a column's true values from rows of points and the rows of the earlier columns."""
+_PINNED = 1e-11
+"""A range this narrow is the rounding around a value that the rows fix. As a unit it would wreck their scaling."""
 
 
 class Graph:
@@ -25,7 +27,8 @@ class Graph:
         self.polytope, self.size = polytope, polytope.size
         widths, nearest = polytope.upper - polytope.lower, np.clip(0.0, polytope.lower, polytope.upper)
         self.centre = np.where((np.abs(nearest) >= widths) | np.isinf(widths), nearest, 0.0)
-        self.unit = np.where((widths > 0) & (widths < 1e6), np.ldexp(1.0, np.frexp(widths)[1] - 1), 1.0)
+        self.is_pinned = widths <= _PINNED * (1 + np.abs(self.centre))
+        self.unit = np.where(~self.is_pinned & (widths < 1e6), np.ldexp(1.0, np.frexp(widths)[1] - 1), 1.0)
         self.free = np.where(widths > 0, self.unit, 0.0)
         """The units, with zero for a fixed variable: a coefficient of x times this is that of u."""
         self.lower: list[float] = ((polytope.lower - self.centre) / self.unit).tolist()

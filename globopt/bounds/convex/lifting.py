@@ -162,7 +162,10 @@ class Lifting(Graph):
             found.allowance += squares.allowance
             for weight, form in zip(squares.weights, squares.forms, strict=True):
                 column, scale = self._form(dict(zip(columns, form.tolist(), strict=True)))
-                found.add(self.atom(atoms.POWER, _side(weight), column, parameter=2.0, scale=abs(scale)), weight)
+                # The square's size goes into its weight: a narrow pivot beside a wide variable has a huge scale.
+                size = math.ldexp(0.5, math.frexp(scale)[1])
+                square = self.atom(atoms.POWER, _side(weight), column, parameter=2.0, scale=abs(scale) / size)
+                found.add(square, weight * size * size)
         else:
             for i, j in np.argwhere(np.triu(scaled)).tolist():
                 weight = scaled[i, j] * (1 if i == j else 2)

@@ -133,11 +133,12 @@ class OuterApproximation:
         return found
 
     def probe(self, cell: Cell, columns: Array, point: Array) -> bool:
-        """Shrink some columns' ranges to what the cuts of the last `minimise` allow. Return False if that is nothing.
+        """Shrink some columns' ranges to what the cell's cuts allow. Return False if that is nothing.
 
         A side that a known solution, such as `point`, touches needs no linear program.
         """
         box, program = cell.box, self._program
+        self._load_cuts(cell)  # Those of the last `minimise` may be another cell's, and need not hold on this one.
         program.set_bounds(box[0], box[1])
         near = 0.01 * (box[1, columns] - box[0, columns])
         touched = np.abs(point[columns] - box[:, columns]) <= np.where(near < np.inf, near, 0.0)
@@ -175,11 +176,14 @@ class OuterApproximation:
         self._program.set_bounds(lower, upper)
         self._program.set_cost(sign * (np.arange(len(lower)) == column))
 
-    def _solve(self, cell: Cell, cutoff: float) -> LpSolution:
+    def _load_cuts(self, cell: Cell) -> None:
         faces, program = self.faces, self._program
         program.set_entries(self._entry_rows, faces.columns, cell.cuts[faces.places])
         program.set_row_bounds(cell.cuts[faces.sides], math.inf, self._cut_rows)
-        solution = program.solve(cell.basis, cutoff)
+
+    def _solve(self, cell: Cell, cutoff: float) -> LpSolution:
+        self._load_cuts(cell)
+        solution = self._program.solve(cell.basis, cutoff)
         if solution.warm is not None:
             cell.basis = solution.warm.compact()
         return solution
