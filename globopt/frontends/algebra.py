@@ -127,7 +127,23 @@ def _as_squares(expression: Expression) -> list[Expression] | None:
     if len(used) > _LARGEST_FACTORISATION or (M := _homogeneous(expression, used)) is None:
         return None
     rows = _cholesky(M) or []
+    if expression.atoms and rows:
+        rows = _with_least_value([row for row in rows if any(row[:-1])], expression, used)
     return [Expression(row[-1], {j: w for j, w in zip(used, row, strict=False) if w}) for row in rows] or None
+
+
+def _with_least_value(rows: list[list[float]], expression: Expression, used: list[int]) -> list[list[float]]:
+    """Add the root of the least value, taken from the products as written: multiplied out, they would cancel it."""
+    if not rows:
+        return []
+    R, x = np.array(rows), np.zeros(used[-1] + 1)
+    x[used] = np.linalg.lstsq(R[:, :-1], -R[:, -1], rcond=None)[0]
+    summands = [expression.constant, *(weight * x[j] for j, weight in expression.linear.items())]
+    summands += [weight * x[i] * x[j] for (i, j), weight in expression.quadratic.items()]
+    summands += [weight * atom.value(x) for atom, weight in expression.atoms.items()]
+    least, rounding = sum(summands), 8 * R.shape[1] * np.finfo(float).eps
+    noise = rounding * sum(map(abs, summands)) + rounding**2 * R[:, -1] @ R[:, -1]
+    return [*rows, [0.0] * len(used) + [math.sqrt(least)]] if least > noise else rows if least >= -noise else []
 
 
 def _homogeneous(expression: Expression, used: list[int]) -> Array | None:

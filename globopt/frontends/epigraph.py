@@ -23,6 +23,8 @@ class Folding:
     kept: list[int]
     definitions: list[tuple[int, Expression, float, float]]
     """Each folded variable with its value and bounds, in the order of folding."""
+    bounded: list[int]
+    """The variables that would have been folded, but for their bounds."""
 
     def unfold(self, point: Array) -> Array:
         """Return a point of the folded model in all the variables. Helper variables at its end are left out."""
@@ -39,7 +41,7 @@ def fold(model: Model, several: bool) -> tuple[Model, Folding]:
     folder.run()
     gone = {j for j, *_ in folder.definitions}
     kept = [j for j in range(model.size) if j not in gone]
-    folding = Folding(tuple(model.variables), kept, folder.definitions)
+    folding = Folding(tuple(model.variables), kept, folder.definitions, folder.bounded)
     if not gone:
         return model, folding
     renumber = _Renumbering(kept)
@@ -53,6 +55,7 @@ class _Folder:
     def __init__(self, model: Model, several: bool) -> None:
         self.model, self.several, self.objective = model, several, model.objective.times(1.0)
         self.definitions = list[tuple[int, Expression, float, float]]()
+        self.bounded = list[int]()
         self.spent, self.tried = set[Row](), set[Row]()
         self.remaining: Model | None = model
         """The model without the linear rows that are spent, or None if it must be built again."""
@@ -88,6 +91,8 @@ class _Folder:
                 self.nonlinear |= value.nonlinear_variables()
                 self.remaining = None if any(row.expression.is_affine for row in rows) else self.remaining
                 waiting += self.freest_last(value)
+            elif len(rows) == 1 and rows[0].expression.atoms:
+                self.bounded.append(j)
 
     def freest_last(self, expression: Expression) -> list[int]:
         lower, upper = self.model.lower, self.model.upper

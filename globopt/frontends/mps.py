@@ -66,6 +66,8 @@ class _Parser:
 
     def model_in(self, lines: list[str], fields: Callable[[str], list[str]]) -> Model:
         for number, line in enumerate(lines, 1):
+            if line.strip().upper() == "*SENSE:MAXIMIZE":  # PuLP says it in a comment, and only there.
+                self.model.sense = "max"
             if not (words := line.split()) or line.startswith("*"):
                 continue
             self.line = number

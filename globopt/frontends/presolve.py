@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from globopt.errors import InputError, Unfit
+from globopt.errors import Infeasible, InputError, Unbounded, Unfit
+from globopt.frontends.centring import centred
 from globopt.frontends.epigraph import Folding, fold
 from globopt.frontends.intervals import over_bounds
 from globopt.frontends.rewriting import simplified
@@ -32,14 +33,16 @@ def to_problem(model: Model, kind: str | None = None) -> Problem:
         raise InputError("the model has no variables")
     refusals = []
     for variant, folding in _variants(_with_bounds(model)):
-        final = _with_bounds(simplified(variant))
+        final, origin = centred(_with_bounds(simplified(variant)))
         try:
             problem = from_model(final, kind)
+            if _may_be_flat(folding, model):
+                _try_set_up(problem)
         except Unfit as error:
-            refusals.append((_holds_maximum(folding), error))
+            refusals.append((_holds_maximum(folding), _with_advice(error, folding)))
             continue
-        if folding.definitions or final.size > variant.size:
-            problem.postsolve = _Unfolding(problem.postsolve, folding)
+        if folding.definitions or origin or final.size > variant.size:
+            problem.postsolve = _Unfolding(problem.postsolve, folding, origin)
             problem.recognised = problem.recognised and problem.recognised + _mention(folding)
         return problem
     raise min(refusals, key=lambda refusal: refusal[0])[1]
@@ -58,6 +61,33 @@ def _variants(model: Model) -> Iterator[tuple[Model, Folding]]:
 
 def _holds_maximum(folding: Folding) -> bool:
     return any(atom.kind == "max" for _, value, *_ in folding.definitions for atom in value.atoms)
+
+
+def _may_be_flat(folding: Folding, model: Model) -> bool:
+    """Say whether a kink was folded in whose variables lack bounds: the objective may then be level along a ray."""
+    return any(
+        atom.kind in ("abs", "min", "max") and any(model.upper[j] - model.lower[j] == math.inf for j in atom.variables)
+        for _, value, *_ in folding.definitions
+        for atom in value.atoms
+    )
+
+
+def _try_set_up(problem: Problem) -> None:
+    """Raise `Unfit` now if the class would refuse later, as the class of the unfolded model may not."""
+    try:
+        problem.prepare()
+    except InputError as error:
+        raise Unfit(error.cause, error.field) from None
+    except (Infeasible, Unbounded):
+        return
+
+
+def _with_advice(error: Unfit, folding: Folding) -> Unfit:
+    if not folding.bounded:
+        return error
+    name = folding.variables[folding.bounded[0]]
+    advice = f"if the bounds of {name} say nothing, declare it free, so that it can be folded into the objective"
+    return Unfit(f"{error.cause}; {advice}", error.field)
 
 
 def _mention(folding: Folding) -> str:
@@ -93,8 +123,11 @@ def _with_bounds(model: Model) -> Model:
 class _Unfolding:
     restore: Callable[[Result], Result] | None
     folding: Folding
+    origin: dict[int, float]
 
     def __call__(self, result: Result) -> Result:
         result = self.restore(result) if self.restore else result
-        x = None if result.x is None else self.folding.unfold(result.x)
+        x = result.x
+        if x is not None:
+            x = self.folding.unfold(x + [self.origin.get(j, 0.0) for j in range(len(x))])
         return replace(result, x=x, variables=self.folding.variables)

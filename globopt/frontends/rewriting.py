@@ -73,6 +73,8 @@ def _without_ratio(row: Row, model: Model) -> list[Row]:
     atoms = row.expression.atoms
     if len(atoms) != 1 or row.expression.quadratic or not (parts := _as_ratio(*atoms)):
         return []
+    if row.expression.linear and next(iter(atoms)).kind == "power" and parts[1].is_affine:
+        return []  # It is a term as it stands, and multiplying through would hide its curvature.
     (top, bottom), (weight,) = parts, atoms.values()
     low, high = over_bounds(bottom, model)
     if not (low > _CLEAR_OF_ZERO or high < -_CLEAR_OF_ZERO):
@@ -91,6 +93,8 @@ def _without_ratio(row: Row, model: Model) -> list[Row]:
 
 def _as_ratio(atom: Atom) -> tuple[Expression, ...] | None:
     """SCIP writes a / b as a * b^-1, and CVXPY's users as a * inv_pos(b)."""
+    if atom.exponent == -1:
+        return Expression(1.0), atom.arguments[0]
     if atom.kind == "product" and len(atom.arguments) == 2:
         for top, inverse in (atom.arguments, atom.arguments[::-1]):
             for inner, weight in inverse.atoms.items():

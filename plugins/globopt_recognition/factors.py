@@ -70,6 +70,14 @@ def identity(expression: Expression) -> Hashable:
     return (expression.constant, frozenset(expression.linear.items())) if expression.is_affine else expression
 
 
+def has_root(expression: Expression) -> bool:
+    """Say whether there is a fractional power, which `monomial` may open only if the factors under it are positive."""
+    return any(
+        atom.kind == "sqrt" or not atom.exponent.is_integer() or any(map(has_root, atom.arguments))
+        for atom in expression.atoms
+    )
+
+
 def _raised(base: Expression, exponent: float, positive: bool) -> Monomial:
     """A quotient in a denominator stays closed, because opening it would hide its pole."""
     inner = monomial(base, positive)

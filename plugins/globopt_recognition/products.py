@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from globopt.errors import Unfit
+from globopt.errors import Infeasible, Unfit
 from globopt.hooks import Recognition
-from globopt.model import Array, Expression, Model, dense
+from globopt.model import Array, Expression, Model, Row, dense
 from globopt_recognition.checks import (
     OBJECTIVE,
     common_keys,
@@ -16,11 +16,12 @@ from globopt_recognition.checks import (
     require_polytope,
     signs,
 )
-from globopt_recognition.factors import Monomial, monomial
+from globopt_recognition.factors import Monomial, has_root, monomial
 from globopt_recognition.functions import function
 from globopt_recognition.restoring import OPPOSITE, Restoring
 
-_ROUNDING = 1e-13
+_ROUNDING, _SAME_VALUE, _NOT_ZERO = 1e-13, 1e-8, 1e-6
+_NO_PRODUCT = "the objective is not one product"
 _MOST_VARIABLES = 2000
 
 
@@ -28,11 +29,13 @@ def multiplicative(model: Model) -> Recognition:
     """Accept a product of positive powers of factors that keep their signs on the polytope."""
     nonlinear_rows(model)
     parts, offset = monomial(replace(model.objective, constant=0.0), positive=True), model.objective.constant
-    if len(parts.powers) < 2 or parts.below:
+    if is_expanded := len(parts.powers) < 2 or bool(parts.below):
         parts, offset = _factorised(model), 0.0
     bases, exponents = [base for base, _ in parts.powers], np.array([exponent for _, exponent in parts.powers])
     require_polytope(model, positive=bases)
+    model = _clear_of_zero(parts, model)
     turns = _turns(bases, model)
+    require_polytope(model, positive=[base for base, turn in zip(bases, turns, strict=True) if turn > 0])
     coefficient = parts.coefficient * float(np.prod(turns**exponents))
     sign = float(np.sign(coefficient))
     if sign * offset < 0:
@@ -40,6 +43,8 @@ def multiplicative(model: Model) -> Recognition:
     sense = model.sense if sign > 0 else OPPOSITE[model.sense]
     turns[exponents.argmax()] *= abs(coefficient) ** (1 / exponents.max())
     factors = [base.times(float(turn)) for base, turn in zip(bases, turns, strict=True)]
+    if is_expanded and not _agrees(factors, sign, model):
+        raise Unfit(_NO_PRODUCT)
     document = common_keys(model) | {"sense": sense, "factors": _factors(factors, sense, model), "exponents": exponents}
     restore = Restoring(tuple(model.variables), sign, offset) if sign < 0 or offset else None
     return Recognition(document, f"the objective is a product of {len(factors)} factors that keep their signs", restore)
@@ -51,7 +56,7 @@ def _factorised(model: Model) -> Monomial:
     With z = (x, 1) the objective is z'Mz. If it is (a'z)(b'z), then M has rank 2, and M = C W^-1 C' for two
     of its columns C whose block W is indefinite. Factoring the form W^-1 in two variables gives a and b.
     """
-    no_product = Unfit("the objective is not one product")
+    no_product = Unfit(_NO_PRODUCT)
     used = sorted(model.objective.nonlinear_variables() | model.objective.linear.keys())
     if len(used) > _MOST_VARIABLES or model.objective.atoms or not model.objective.quadratic:
         raise no_product
@@ -78,22 +83,69 @@ def _factorised(model: Model) -> Monomial:
 
 
 def _turns(bases: list[Expression], model: Model) -> Array:
-    """Return the sign of each affine factor. The class itself proves that any other is positive."""
+    """Return the sign of each factor. That of a curved one is read off one point, and the class proves the rest."""
     turns, affine = np.ones(len(bases)), [k for k, base in enumerate(bases) if base.is_affine]
     if affine:
         turns[affine] = signs(model.affine([bases[k] for k in affine]), model.polytope)
-    has_roots = _has_root(model.objective)
+    if len(affine) < len(bases) and (point := _some_point(model)) is not None:
+        turns[[not base.is_affine and base.value(point) < 0 for base in bases]] = -1.0
+    has_roots = has_root(model.objective)
     for base, turn in zip(bases, turns, strict=True):
         if not turn or (turn < 0 and has_roots):
             raise Unfit(f"the factor {base.text(model.variables)} is not positive all over the feasible set")
     return turns
 
 
-def _has_root(expression: Expression) -> bool:
-    return any(
-        atom.kind == "sqrt" or not atom.exponent.is_integer() or any(map(_has_root, atom.arguments))
-        for atom in expression.atoms
-    )
+def _some_point(model: Model) -> Array | None:
+    from globopt.lp import minima
+
+    try:
+        (point,) = minima(model.polytope, np.zeros((1, model.size))).points
+    except Infeasible:
+        return None
+    return np.asarray(point)
+
+
+def _clear_of_zero(parts: Monomial, model: Model) -> Model:
+    """Return the model with floors under the factors, if it maximises a product of affine f_k >= 0 that reach zero.
+
+    At a maximiser x* of prod f_k ^ p_k, every feasible x has sum_k p_k f_k(x) / f_k(x*) <= sum_k p_k, which is the
+    optimality condition of the logarithm. So f_k(x*) >= f_k(x) p_k / sum p. Half of that cuts off no maximiser.
+    """
+    from globopt.lp import enclose, extrema
+
+    bases, exponents = [base for base, _ in parts.powers], np.array([exponent for _, exponent in parts.powers])
+    if exponents.tolist() == [1, 1] or not all(base.is_affine for base in bases):
+        return model
+    if signs(forms := model.affine(bases), model.polytope).all():
+        return model
+    try:
+        low, high = extrema(enclose(model.polytope), forms.A, forms.b)
+    except Infeasible:
+        return model
+    turns = np.where(high.bounds >= -low.bounds, 1.0, -1.0)
+    points = np.where(turns[:, None] > 0, high.points, low.points)
+    reach = turns * np.array([base.value(point) for base, point in zip(bases, points, strict=True)])
+    least = np.where(turns > 0, low.bounds, -high.bounds)
+    is_maximised = (parts.coefficient * np.prod(turns[exponents % 2 == 1]) > 0) == (model.sense == "max")
+    scales = abs(forms.A) @ np.ones(model.size)
+    if not (is_maximised and (reach > _NOT_ZERO * scales).all() and (least >= -_SAME_VALUE * reach).all()):
+        return model
+    floors = reach * exponents / exponents.sum() / 2
+    rows = [Row("floor", base.times(float(turns[k])), lower=float(floors[k])) for k, base in enumerate(bases)]
+    return replace(model, rows=model.rows + rows)
+
+
+def _agrees(factors: list[Expression], sign: float, model: Model) -> bool:
+    """Compare factors found up to rounding with the objective, where each is least and the most digits cancel."""
+    from globopt.lp import minima
+
+    try:
+        points = minima(model.polytope, model.affine(factors).A).points
+    except Infeasible:
+        return True
+    pairs = ((sign * factors[0].value(x) * factors[1].value(x), model.objective.value(x)) for x in points)
+    return all(abs(found - given) <= _SAME_VALUE * max(1.0, abs(given)) for found, given in pairs)
 
 
 def _factors(factors: list[Expression], sense: str, model: Model) -> Any:

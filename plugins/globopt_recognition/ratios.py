@@ -12,6 +12,7 @@ from globopt.model import Atom, Expression, Model
 from globopt_recognition.checks import OBJECTIVE, common_keys, constraints, nonlinear_rows, require_polytope, signs
 from globopt_recognition.factors import alone, monomial, multiplied
 from globopt_recognition.functions import function
+from globopt_recognition.logarithms import in_logarithms
 from globopt_recognition.restoring import OPPOSITE, Restoring
 
 _LOSS_WORDS = {"none": "", "abs": "absolute ", "square": "squared "}
@@ -66,7 +67,7 @@ def solr(model: Model) -> Recognition:
 
 def fractional(model: Model) -> Recognition:
     """Accept a sum of ratios of functions, or the largest or smallest of several ratios."""
-    rows = nonlinear_rows(model)
+    nonlinear_rows(model)
     objective, combine = model.objective, "sum"
     extreme = [atom for atom in objective.atoms if atom.kind in ("min", "max") and atom.depth > 1]
     if len(extreme) == objective.pieces == 1:
@@ -78,11 +79,12 @@ def fractional(model: Model) -> Recognition:
         ratios = _summed_ratios(objective)
     if not any(ratio.bottom.pieces for ratio in ratios):
         raise Unfit(_NO_RATIO)
+    model = in_logarithms(model)
     document = {
         "numerators": [function(ratio.top, model, "a numerator") for ratio in ratios],
         "denominators": [function(ratio.bottom, model, "a denominator") for ratio in ratios],
         "combine": combine,
-        "constraints": constraints(rows, model) or None,
+        "constraints": constraints(nonlinear_rows(model), model) or None,
     }
     words = {"sum": "a sum", "max": "the largest", "min": "the smallest"}
     reason = (

@@ -17,6 +17,7 @@ from globopt_recognition.checks import (
     require_polytope,
 )
 from globopt_recognition.functions import function
+from globopt_recognition.logarithms import in_logarithms
 
 
 def concave(model: Model) -> Recognition:
@@ -36,7 +37,8 @@ def reverse_convex(model: Model) -> Recognition:
         raise Unfit("the objective is not linear")
     if len(rows) != 1:
         raise Unfit(f"there are {len(rows)} nonlinear constraints, not one")
-    (row,) = rows
+    model = in_logarithms(model)
+    (row,) = nonlinear_rows(model)
     if np.isfinite([row.lower, row.upper]).all():
         raise Unfit(f"{place_of(row)} is limited on both sides")
     document = _document(model)
@@ -58,12 +60,13 @@ def quadratic(model: Model) -> Recognition:
 
 def dc(model: Model) -> Recognition:
     """Accept any sums of terms."""
-    return Recognition(_document(model), "the objective and the constraints are sums of convex and concave terms")
+    reason = "the objective and the constraints are sums of convex and concave terms"
+    return Recognition(_document(in_logarithms(model)), reason)
 
 
 def monotonic(model: Model) -> Recognition:
     """Accept what `dc` does, and so serve only when the user names the class. The class checks each term."""
-    return Recognition(_document(model), "the objective and the constraints are sums of terms")
+    return Recognition(_document(in_logarithms(model)), "the objective and the constraints are sums of terms")
 
 
 def _document(model: Model) -> dict[str, Any]:

@@ -78,6 +78,29 @@ def test_domains_are_constraints(build, least):
     assert globopt.cvxpy.convert(cp.Problem(cp.Minimize(build(x)))).polytope.lower.tolist() == [least]
 
 
+@pytest.mark.parametrize(
+    ("goal", "optimum"),
+    [
+        (lambda z: cp.Minimize(z[0] * z[1]), -1),
+        (lambda z: cp.Minimize(z[0] ** 2 - z[1] ** 2), -1),
+        (lambda z: cp.Maximize(cp.quad_form(z, P)), 8),
+        (lambda z: cp.Minimize(z[0] / (z[1] + 3) + 3 * z[2]), -3.5),
+        (lambda z: cp.Minimize(cp.sqrt(cp.quad_form(z, P) + 1e-4)), 0.01),
+    ],
+)
+def test_far_coordinates_lose_no_digits(goal, optimum):
+    z = cp.Variable(3) - (1e7 + 0.1)
+    problem = cp.Problem(goal(z), [3 * z >= -3, z <= 1])
+    assert problem.solve(method="globopt") == pytest.approx(optimum, abs=2e-6)
+    assert problem.objective.value == pytest.approx(optimum, abs=2e-6)
+
+
+def test_a_product_that_can_be_zero_is_maximised():
+    x = cp.Variable(3, nonneg=True)
+    for goal, optimum in ((cp.prod(x), 4.5), (cp.geo_mean(x), 4.5 ** (1 / 3))):
+        assert cp.Problem(cp.Maximize(goal), [x @ [1, 2, 3] <= 9]).solve(method="globopt") == pytest.approx(optimum)
+
+
 def test_parameters_have_their_present_values():
     x, centre = cp.Variable(bounds=[0, 1]), cp.Parameter(name="centre")
     problem = cp.Problem(cp.Maximize(cp.square(x - centre)))
@@ -136,6 +159,7 @@ def test_a_convex_problem_agrees_with_cvxpys_own_solver():
         (lambda x: (cp.sum(cp.cumprod(x)), []), "the atom cumprod"),
         (lambda x: (x[0], [x >= 0, cp.norm(x, 3) >= 1]), r"constraints\[1\]: has the atom Pnorm with p = 3"),
         (lambda x: (x[0], [cp.diag(x) >> 0]), "a constraint of the kind PSD"),
+        (lambda x: (-((-cp.norm(x) - 1) ** 3) * (cp.norm(x - 1) + 1), [cp.abs(x) <= 1]), "domain of the power 3"),
         (lambda x: (cp.exp(x[0] * x[1]), []), r"the nested expression exp\(x\[0\]\*x\[1\]\)"),
     ],
 )

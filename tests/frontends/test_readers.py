@@ -323,3 +323,8 @@ def test_big_endian_nl(tmp_path):
     body = struct.pack(">ciicici", b"O", 0, 1, b"o", 2, b"v", 1) + struct.pack(">cd", b"n", 2.5)
     (tmp_path / "big.nl").write_bytes(header.encode() + body + b"b3" + struct.pack(">cd", b"1", 4.0))
     assert facts(parsed(tmp_path / "big.nl")) == ("max", [-INF, -INF], [INF, 4], 2.25, [])
+
+
+def test_pulps_comment_sets_the_sense():
+    text = "NAME\nROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA"
+    assert [mps.parse(f"*SENSE:{word}\n{text}").sense for word in ("Maximize", "Minimize")] == ["max", "min"]

@@ -62,6 +62,12 @@ def at(source, values):
         ("multiplicative", "min 3*x*y - x*x + 4*x + 3*y + 5", []),
         ("multiplicative", "max sqrt(x*y)", ["x + 2*y <= 5"]),
         ("multiplicative", "min ((x - 2)**2 + y) * (exp(-y) + x)", []),
+        ("multiplicative", "max (x - 1)*(y - 1)*(4 - x - y)**2", ["x + y <= 4"]),
+        ("multiplicative", "min (1 - x)*(y - 1)*(x + y)", ["x + y <= 4"]),
+        ("concave", "max x**2 + y", ["3*(x + y)**-1 >= 0.8"]),
+        ("reverse-convex", "max x + y", ["1 - 2*x*y*(x + y) >= -20"]),
+        ("dc", "min x + y", ["(1 - x)*(y - 1)*(x + y) <= -1"]),
+        ("multiplicative", "max (-(x - 2)**2 - y) * (exp(-y) + x)", []),
         ("reverse-convex", "min x + 2*y", ["x**2 + y**2 >= 5"]),
         ("reverse-convex", "max x + y", ["sqrt(x) + 2*log(y) <= 2"]),
         ("fractional", "min (x**2 + 1)/sqrt(x + y) + 2", []),
@@ -114,6 +120,19 @@ def test_epigraph_variables(tmp_path, kind, objective, constraints, t, optimum):
         assert at(f"{left}{relation}{right}", values) or at(left, values) == pytest.approx(at(right, values), abs=1e-6)
 
 
+def test_a_bound_that_stops_the_folding_is_named(tmp_path):
+    with pytest.raises(globopt.InputError, match="if the bounds of t say nothing, declare it free"):
+        read(tmp_path, "min t", "t >= (x - 2)/y + y/x", t=(0, None))
+
+
+def test_a_small_constant_beside_a_far_product_is_kept():
+    """It is (x - 1e6) (y - 1e6) + 1/16, which has two factors only up to rounding."""
+    text = "min -1e6 x - 1e6 y + [ x*y ] + 1000000000000.0625\nbounds\n x >= 1000001\n y >= 1000001\n"
+    assert to_problem(lp.parse(f"{text}end")).kind == "quadratic"
+    result = globopt.solve(to_problem(lp.parse(f"{text} x <= 1000002\n y <= 1000002\nend")))
+    assert (result.objective, *(result.x - 1e6)) == pytest.approx((1.0625, 1, 1))
+
+
 def test_a_linear_row_does_not_prove_its_own_variables_bound():
     model = lp.parse("min t\nst\n t - x - y >= 0\n x + y >= 3\nbounds\n -inf <= t <= 2\nend")
     assert globopt.solve(to_problem(model)).status == "infeasible"
@@ -127,6 +146,10 @@ def test_a_linear_row_does_not_prove_its_own_variables_bound():
         ("min sqrt(x*y + 1) + x", [], None, r"the objective has the nested expression sqrt\(x\*y \+ 1\)"),
         ("min x + y", ["x/(y - x) >= 2"], None, r"has the ratio x/\(.*y.*\)"),
         ("min (x - 2)*y*(x + y)", [], None, "the factor x - 2 is not positive"),
+        ("min (x - 1)*y*(x + y)", [], None, "the factor x - 1 is not positive"),
+        ("max (x - 2)*y*(x + y)", [], None, "the factor x - 2 is not positive"),
+        ("min x", ["(x - 2)*(y - 1.5)*(x + y) >= 0.5"], None, "has the product"),
+        ("max x", ["(x - 1)*y*(x + y) <= 2"], None, "has the product"),
         ("min x*y*(x + y) - 2", [], None, "the constant -2"),
         ("min x**2", [], "concave", "does not fit concave: the objective is not concave"),
         ("min exp(x)", [], "quadratic", "the objective has exp, which is not quadratic"),
