@@ -38,8 +38,10 @@ def _differences(problem: globopt.Problem) -> list[str]:
         return []
     probe = globopt.Result(status="stalled", objective=None, bound=0.0, x=None, variables=problem.variables)
     back, found = problem.postsolve(probe), []
-    if back.variables != problem.variables:
+    if len(back.variables) != problem.size:
         found.append(f"the JSON has {problem.size} variables, where the model has {len(back.variables)}")
+    elif back.variables != problem.variables:
+        found.append("the JSON has other variables than the model; see their names")
     if back.sense != probe.sense or back.bound:
         sign = "minus " if back.sense != probe.sense else ""
         found.append(f"the model's objective is {sign}the JSON's" + (f", plus {back.bound!r}" if back.bound else ""))

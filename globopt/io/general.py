@@ -1,44 +1,20 @@
 """The keys that several classes share, as a general model for the recognisers."""
 
-from typing import Any
-
 import numpy as np
 
 from globopt.errors import InputError
 from globopt.model import (
-    Array,
-    Constraint,
-    ConstraintKey,
     Expression,
-    Function,
-    FunctionKey,
     Model,
-    Problem,
-    ProblemFile,
+    Program,
     Row,
-    width,
 )
 
 
-class Unclassified(Problem):
+class Unclassified(Program):
     """An objective and constraints, checked before it is known which class they make."""
 
     kind = "general"
-
-    class Schema(ProblemFile, kw_only=True):
-        objective: FunctionKey
-        constraints: list[ConstraintKey] | None = None
-
-    def __init__(self, objective: Any, constraints: Any = None, **common: Any) -> None:
-        super().__init__(width(objective, constraints), **common)
-        self.objective = Function.parse(objective, self.size, "objective")
-        self.constraints = Constraint.parse_all(constraints, self.size)
-
-    def value(self, points: Array) -> Array:
-        return self.objective(points)
-
-    def keys(self) -> dict[str, Any]:
-        return {"objective": self.objective, "constraints": self.constraints}
 
 
 def general_model(given: Unclassified) -> Model:

@@ -46,6 +46,8 @@ class Function:
             if quadratic.shape[0] != size:
                 raise InputError(f"has {quadratic.shape[0]} rows, expected {size}", f"{field}.quadratic")
             quadratic = (quadratic + quadratic.T) / 2 if abs(quadratic).sum() else None
+        if not isinstance(value.get("terms") or (), list | tuple):
+            raise InputError("expected a list of terms", f"{field}.terms")
         given = [(term, f"{field}.terms[{index}]") for index, term in enumerate(value.get("terms") or ())]
         for term, at in given:
             used = term.depends_on if isinstance(term, PythonFunction) else None
@@ -174,7 +176,7 @@ class Constraint:
     @classmethod
     def parse_all(cls, values: Sequence[Any] | None, size: int, field: str = "constraints") -> tuple["Constraint", ...]:
         """Build constraints from a list of `{"function", "lb", "ub"}`."""
-        if isinstance(values, Mapping):
+        if not isinstance(values or (), list | tuple):
             raise InputError("expected a list of constraints", field)
         return tuple(cls._parse(value, size, f"{field}[{index}]") for index, value in enumerate(values or ()))
 
@@ -187,7 +189,9 @@ class Constraint:
         if value.get("lb") is None and value.get("ub") is None:
             raise InputError("needs lb or ub", field)
         lower, upper = (
-            absent if value.get(key) in (None, absent) else number(value[key], f"{field}.{key}")
+            absent
+            if value.get(key) is None or np.array_equal(value[key], absent)
+            else number(value[key], f"{field}.{key}")
             for key, absent in (("lb", -np.inf), ("ub", np.inf))
         )
         return cls(Function.parse(value["function"], size, f"{field}.function"), lower, upper)

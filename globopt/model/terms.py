@@ -1,7 +1,7 @@
 """The nonlinear terms of a function: a named kind applied to an affine map, or a Python callable."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -128,8 +128,11 @@ class Term:
         power = self.exponent
         shape: Any = _SHAPES.get(self.kind, 0 if power in (0, 1) else -1 if 0 < power < 1 else 1)
         if self.kind == "power" and power != 1 and power % 2 == 1:
-            slack = _slack(low, high)
-            shape = np.where(low >= -slack, 1.0, np.where(high <= slack, -1.0, np.nan))
+            # A range may overshoot the turn at zero, if only by rounding and too little for the value to show.
+            visible = (1e-12 / np.maximum(np.abs(self.weights), 1e-100)) ** (1 / power) if power > 0 else 0.0
+            slack = np.minimum(_slack(low, high), visible)
+            is_convex, is_concave = low >= -slack, high <= slack
+            shape = np.where(is_convex | is_concave, 1.0 * is_convex - is_concave, np.nan)
         return np.where(self.weights == 0, 0.0, shape * np.sign(self.weights))
 
     def check_domain(self, low: Array, high: Array) -> None:
@@ -183,6 +186,9 @@ class PythonFunction:
     def __post_init__(self) -> None:
         if self.curvature not in _OPPOSITES:
             raise InputError(f"{self.curvature!r} is unknown; {suggestion(self.curvature, _OPPOSITES)}", "curvature")
+        used = () if self.depends_on is None else self.depends_on
+        if not isinstance(used, Collection) or not all(isinstance(index, int | np.integer) for index in used):
+            raise InputError("expected a list of the variables' indices", "depends_on")
 
     def value(self, points: Array) -> Array:
         """Return the value at one point, or at each row of points; NaN outside the callable's domain."""
@@ -195,15 +201,27 @@ class PythonFunction:
             value = self.function(point.copy())
         except (ValueError, ArithmeticError):
             return math.nan
-        return math.nan if isinstance(value, complex) else float(value)
+        try:
+            return math.nan if isinstance(value, complex) else float(value)
+        except (TypeError, ValueError):
+            raise InputError(f"must return one number, but returned {value!r}", self.field) from None
 
     def gradient(self, points: Array) -> Array:
         """Return the gradient at one point, or at each row of points."""
         rows = points.reshape(-1, points.shape[-1])
         with np.errstate(all="ignore"):
-            slopes = [self.sign * np.asarray(self.derivative(x.copy())) if self.derivative else self._differences(x)
-                      for x in rows]  # fmt: skip
+            slopes = [self._derived(self.derivative, x) if self.derivative else self._differences(x) for x in rows]
         return np.reshape(slopes, points.shape).astype(float)
+
+    def _derived(self, derivative: Callable[[Array], Any], point: Array) -> Array:
+        """Return the declared gradient; NaN where it has none, as at a vertical tangent."""
+        try:
+            slopes = np.ravel(derivative(point.copy()))
+        except (ValueError, ArithmeticError):
+            return np.full(len(point), np.nan)
+        if len(slopes) != len(point):
+            raise InputError(f"its derivative has {len(slopes)} entries, expected {len(point)}", self.field)
+        return np.where(np.isreal(slopes), self.sign * slopes.real, np.nan)
 
     def _differences(self, point: Array) -> Array:
         steps = 1e-6 * np.maximum(np.abs(point), 1.0)

@@ -44,6 +44,9 @@ def test_values_match_the_definition_and_gradients_match_differences(kind, seed)
         ({"quadratic": [[-1, 2], [2, -1]]}, 0, "f.quadratic: has the eigenvalue 1,"),
         ({"quadratic": [[-1e8, 1.01], [1.01, -1e-8]]}, 0, "has the eigenvalue"),
         (globopt.PythonFunction(sum, "convex"), 0, "declared convex"),
+        ({"terms": [{"kind": "power", "exponent": 3, "A": [[1e-10, 0]], "weights": -1e30}]}, -2, "is not concave"),
+        ({"terms": 3}, 0, "expected a list of terms"),
+        (globopt.PythonFunction(sum, "concave", depends_on=[2]), 0, "variables from 0 to 1"),
         (sum, 0, "declare the curvature"),
     ],
 )
@@ -65,6 +68,16 @@ def test_a_callable_is_nan_outside_its_domain_and_cannot_be_stored():
     assert function.nonlinear_variables().tolist() == [1]
     with pytest.raises(globopt.InputError, match="cannot be written"):
         root.to_dict()
+
+
+def test_a_derivative_may_fail_at_a_vertical_tangent():
+    root = globopt.PythonFunction(lambda x: math.sqrt(x[0]), "concave", lambda x: [0.5 / math.sqrt(x[0])])
+    assert root.gradient(np.array([[0.0], [4.0]]))[:, 0] == pytest.approx([np.nan, 0.25], nan_ok=True)
+
+
+def test_a_callable_that_returns_no_number_is_named():
+    with pytest.raises(globopt.InputError, match=r"f.terms\[0\]: must return one number"):
+        Function.parse(globopt.PythonFunction(lambda x: None, "convex"), 1, "f")(np.zeros(1))
 
 
 def test_ranges_over_a_box_allow_infinite_sides_and_sparse_rows():

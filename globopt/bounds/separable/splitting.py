@@ -9,7 +9,7 @@ from globopt.bounds.separable import univariate
 from globopt.bounds.separable.factoring import squares
 from globopt.bounds.separable.univariate import EXPONENT, KIND, SCALE, SHIFT, WEIGHT
 from globopt.compiled import compiled
-from globopt.model import Array, Function, Matrix, Term, matrix
+from globopt.model import CHARGE_THRESHOLD, Array, Function, Matrix, Term, matrix
 
 _EPSILON = float(np.finfo(float).eps)
 _ALWAYS_DENSE = 1_000_000
@@ -52,6 +52,13 @@ class Separable:
         lines = np.array([lower, upper], dtype=float)
         _secants(self.table, lines)
         return lines[0], lines[1]
+
+    def kinks(self) -> Array:
+        """Return a row for each form, with the values of t at which phi_k has a kink or a step; padded with NaN."""
+        kinds, table = self.table[..., KIND], self.table
+        is_kink = (table[..., WEIGHT] != 0) & ((kinds == univariate.ABS) | (kinds == univariate.CHARGE))
+        arguments = np.where(kinds == univariate.CHARGE, 1.001 * CHARGE_THRESHOLD, 0.0) - table[..., SHIFT]
+        return np.divide(arguments, table[..., SCALE], out=np.full(is_kink.shape, np.nan), where=is_kink)
 
     def domains(self, inside: Array) -> tuple[Array, Array]:
         """Return the ends of `domain` for every form."""

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from globopt.bounds.separable.univariate import ABS, CHARGE, KIND, SCALE, SHIFT, WEIGHT
 from globopt.hooks import Nodes, Setup
-from globopt.model import CHARGE_THRESHOLD, Array
+from globopt.model import Array
 from globopt.partitions import LargestError
 
 
@@ -16,12 +15,8 @@ class LargestErrorAtKinks(LargestError):
 
     def __init__(self, setup: Setup, pull: float = 0.5) -> None:
         super().__init__(setup, pull)
-        table, self._axes = setup.relaxation.lifting.curves.table, setup.relaxation.axes
-        self._kinks: Array | None = None
-        if (is_kink := (table[..., WEIGHT] != 0) & ((table[..., KIND] == ABS) | (table[..., KIND] == CHARGE))).any():
-            arguments = np.where(table[..., KIND] == CHARGE, 1.001 * CHARGE_THRESHOLD, 0.0) - table[..., SHIFT]
-            kinks = np.divide(arguments, table[..., SCALE], out=np.full(is_kink.shape, np.nan), where=is_kink)
-            self._kinks = self._axes.coordinates(kinks.T).T
+        kinks, self._axes = setup.relaxation.lifting.curves.kinks(), setup.relaxation.axes
+        self._kinks: Array | None = None if np.isnan(kinks).all() else self._axes.coordinates(kinks.T).T
 
     def choose(self, nodes: Nodes, sides: Array) -> tuple[Array, Array]:
         forms, positions = super().choose(nodes, sides)
