@@ -124,9 +124,9 @@ def test_a_huge_cost_in_place_of_no_route(huge):
 
 
 def test_the_root_of_a_small_output_beside_a_huge_one_is_in_its_domain():
-    root = {"terms": [{"kind": "sqrt", "A": [[0, 1]]}]}
-    found = globopt.solve(ProductionTransport([1e10, 4], [1e10 + 1e-5], [[1], [0]], root))
-    assert (found.status, found.objective) == ("optimal", pytest.approx(1e10 - 2))
+    root = {"terms": [{"kind": "sqrt"}]}
+    found = globopt.solve(ProductionTransport([1e9 + 14.1, 6.5], [1e9 + 2.6, 7.6], [[1, 1], [0, 0]], root))
+    assert (found.status, found.objective) == ("optimal", pytest.approx(1e9 + 3.7 + (1e9 + 3.7) ** 0.5 + 6.5**0.5))
 
 
 def test_a_domain_that_only_missing_routes_protect():
