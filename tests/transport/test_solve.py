@@ -125,7 +125,8 @@ def test_a_huge_cost_in_place_of_no_route(huge):
 
 def test_the_root_of_a_small_output_beside_a_huge_one_is_in_its_domain():
     root = {"terms": [{"kind": "sqrt"}]}
-    found = globopt.solve(ProductionTransport([1e9 + 14.1, 6.5], [1e9 + 2.6, 7.6], [[1, 1], [0, 0]], root))
+    problem = ProductionTransport([1000000014.1, 6.5], [1000000002.6, 3.8, 0.7, 3.1], [[1] * 4, [0] * 4], root)
+    found = globopt.solve(problem)
     assert (found.status, found.objective) == ("optimal", pytest.approx(1e9 + 3.7 + (1e9 + 3.7) ** 0.5 + 6.5**0.5))
 
 
