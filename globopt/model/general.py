@@ -126,8 +126,8 @@ class Expression:
     def add(self, other: "Expression", factor: float = 1.0) -> "Expression":
         """Add factor * other in place, and return this expression. Never change one that is an atom's argument."""
         self.constant += factor * other.constant
-        parts: tuple[tuple[dict, dict], ...]
-        parts = (self.linear, other.linear), (self.quadratic, other.quadratic), (self.atoms, other.atoms)
+        parts: list[tuple[dict, dict]] = [(self.linear, other.linear), (self.quadratic, other.quadratic)]
+        parts.append((self.atoms, other.atoms))
         for mine, theirs in parts:
             for key, weight in theirs.items():
                 if total := mine.get(key, 0.0) + factor * weight:

@@ -53,18 +53,19 @@ class Separable:
         _secants(self.table, lines)
         return lines[0], lines[1]
 
-    def kinks(self) -> Array:
-        """Return a row for each form, with the values of t at which phi_k has a kink or a step; padded with NaN."""
-        kinds, table = self.table[..., KIND], self.table
-        is_kink = (table[..., WEIGHT] != 0) & ((kinds == univariate.ABS) | (kinds == univariate.CHARGE))
-        arguments = np.where(kinds == univariate.CHARGE, 1.001 * CHARGE_THRESHOLD, 0.0) - table[..., SHIFT]
-        return np.divide(arguments, table[..., SCALE], out=np.full(is_kink.shape, np.nan), where=is_kink)
-
     def domains(self, inside: Array) -> tuple[Array, Array]:
         """Return the ends of `domain` for every form."""
         ends = np.array([inside, inside], dtype=float)
         _domains(self.table, ends)
         return ends[0], ends[1]
+
+
+def kinks(table: Array) -> Array:
+    """Return a row for each form, with the values of t at which phi_k has a kink or a step; padded with NaN."""
+    kinds = table[..., KIND]
+    is_kink = (table[..., WEIGHT] != 0) & ((kinds == univariate.ABS) | (kinds == univariate.CHARGE))
+    arguments = np.where(kinds == univariate.CHARGE, 1.001 * CHARGE_THRESHOLD, 0.0) - table[..., SHIFT]
+    return np.divide(arguments, table[..., SCALE], out=np.full(is_kink.shape, np.nan), where=is_kink)
 
 
 class _Block(NamedTuple):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from globopt.bounds.separable import kinks
 from globopt.hooks import Nodes, Setup
 from globopt.model import Array
 from globopt.partitions import LargestError
@@ -15,8 +16,8 @@ class LargestErrorAtKinks(LargestError):
 
     def __init__(self, setup: Setup, pull: float = 0.5) -> None:
         super().__init__(setup, pull)
-        kinks, self._axes = setup.relaxation.lifting.curves.kinks(), setup.relaxation.axes
-        self._kinks: Array | None = None if np.isnan(kinks).all() else self._axes.coordinates(kinks.T).T
+        places, self._axes = kinks(setup.relaxation.lifting.curves.table), setup.relaxation.axes
+        self._kinks: Array | None = None if np.isnan(places).all() else self._axes.coordinates(places.T).T
 
     def choose(self, nodes: Nodes, sides: Array) -> tuple[Array, Array]:
         forms, positions = super().choose(nodes, sides)
@@ -30,8 +31,8 @@ class LargestErrorAtKinks(LargestError):
             beyond = np.where(has_floor, points + 1, np.where(has_ceiling, points - 1, 0.0))
             positions = np.where((has_floor & has_ceiling) | (beyond <= lower) | (beyond >= upper), positions, beyond)
         if self._kinks is not None:
-            kinks, margin = self._kinks[forms], 1e-12 * np.maximum(np.abs(lower), np.abs(upper))
-            is_inside = (kinks > (lower + margin)[:, None]) & (kinks < (upper - margin)[:, None])
-            nearest = np.where(is_inside, np.abs(kinks - points[:, None]), np.inf).argmin(axis=1)
-            positions = np.where(is_inside.any(axis=1), kinks[at[0], nearest], positions)
+            places, margin = self._kinks[forms], 1e-12 * np.maximum(np.abs(lower), np.abs(upper))
+            is_inside = (places > (lower + margin)[:, None]) & (places < (upper - margin)[:, None])
+            nearest = np.where(is_inside, np.abs(places - points[:, None]), np.inf).argmin(axis=1)
+            positions = np.where(is_inside.any(axis=1), places[at[0], nearest], positions)
         return forms, positions
