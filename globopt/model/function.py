@@ -200,7 +200,9 @@ class Constraint:
         """Say which rows of points meet the constraint, to a tolerance that follows its scale (see `Polytope`)."""
         values = self.function(points)
         excess = np.maximum(values - self.upper, self.lower - values)
-        met = excess <= 0
+        met = excess <= 1e-12  # The least that the tolerance below can be.
+        if met.all():
+            return met
         sides = np.where(values > self.upper, abs(self.upper), abs(self.lower))
         if (near := ~met & (excess <= FEASIBILITY * np.maximum(sides, 1.0))).any():
             slopes = np.abs(self.function.gradient(points[near]))

@@ -22,6 +22,7 @@ _NAGAI = replace(_SIMPLICIAL, tightening=("lagrangian",), selection="depth-first
 
 _LOCAL = ("local-search",)
 _SEPARABLE = replace(_RECTANGULAR, branching="skewed", tightening=("reduced-cost", "range-lp"), heuristic=_LOCAL)
+_PRODUCT = replace(_SEPARABLE, tightening=("reduced-cost", "range-lp:depth=1000"))
 _INSEPARABLE = replace(_SIMPLICIAL, branching="largest-error", heuristic=_LOCAL)
 _CURVED_FACTORS = replace(_RECTANGULAR, relaxation="outer", heuristic=_LOCAL)
 
@@ -31,7 +32,9 @@ def _fastest(model: Any) -> Method:
 
     if not isinstance(model, Model):
         return _CURVED_FACTORS
-    return _SEPARABLE if model.parts.rest is None else _INSEPARABLE
+    if model.parts.rest is not None:
+        return _INSEPARABLE
+    return _PRODUCT if model.in_logs and model.is_dense else _SEPARABLE
 
 
 def _part(role: str, name: str, target: str, summary: str, shapes: tuple[str, ...] = (), *relaxations: str) -> Part:

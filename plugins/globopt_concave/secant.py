@@ -16,6 +16,7 @@ _CELLS_IN_A_BATCH = 400_000
 _LARGEST_BATCH = 128
 _PROBED_AT_ONCE = 4
 _PROBED_AGAIN = 0.8
+_WORTH_PROBING = 1e-3
 _QUARTERS = np.array([[0.0], [0.25], [0.75], [1.0]])
 
 
@@ -113,7 +114,7 @@ class RangeLp(Reduction):
         row, count = batch.rows[index], batch.boxes.shape[2]
         errors, due = row[len(row) - count :], np.full(count, np.inf)
         while row[BOUND] < enough and 0 < (gap := level - row[BOUND]) < np.inf:
-            if not len(forms := ((errors > 1e-3 * gap) & (gap < due)).nonzero()[0]):
+            if not len(forms := ((errors > _WORTH_PROBING * gap) & (gap < due)).nonzero()[0]):
                 return
             forms = forms[(-errors[forms]).argsort()[: min(_PROBED_AT_ONCE, self.secant.batch_size // 2)]]
             due[forms] = _PROBED_AGAIN * gap

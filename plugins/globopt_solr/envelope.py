@@ -62,6 +62,7 @@ class Envelope(Relaxation):
         ]
         added = len(polytope.row_upper) + 2 * count + np.arange((len(blocks) - 3) * count).reshape(-1, count)
         self._planes, self._tangents = added[: self._corners].ravel(), added[self._corners :].ravel()
+        self._products = np.tile(self._planes, 2), np.repeat([self._r, self._den], self._corners, axis=0).ravel()
         self._cost = np.zeros(columns)
         self._cost[:size], self._cost[self._loss if self._lines else self._r] = model.linear, 1.0
         offsets, free = -np.append(model.denominators.b, model.numerators.b), np.full(added.size + 1, np.inf)
@@ -100,8 +101,7 @@ class Envelope(Relaxation):
         program, count, corners, sides = self._program, self._count, self._corners, _SIDES[: self._corners]
         program.set_bounds(box[0], box[1], self._branched)
         r, den = box[[0, 1, 0, 1][:corners], :count], box[[1, 0, 0, 1][:corners], count:]
-        program.set_entries(self._planes, np.tile(self._r, corners), (sides * den).ravel())
-        program.set_entries(self._planes, np.tile(self._den, corners), (sides * r).ravel())
+        program.set_entries(*self._products, (sides * np.array([den, r])).ravel())
         program.set_row_bounds((sides * r * den - EPSILON * np.abs(r * den)).ravel(), np.inf, self._planes)
         if self._lines:
             low, high = box[:, :count]
