@@ -8,12 +8,14 @@ import logging
 import os
 import zlib
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from llvmlite.binding import Linkage
+from numba.core import compiler, event
 
 from globopt.runtime import current
 
@@ -21,7 +23,7 @@ __all__ = ["borrowing", "compiled", "vectorised"]
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
-_stamps: dict[str, int] = {}
+_stamps: dict[str, int] = {__name__: int(os.path.getmtime(__file__))}
 
 
 def compiled(function: Kernel) -> Kernel:
@@ -40,7 +42,7 @@ def borrowing(function: Kernel) -> Kernel:
 
 
 def _compile(function: Kernel, **options: Any) -> Kernel:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _SelfContained}
     # Numba names a cache file after the function and watches that function's source file alone.
     # With the stamp in the name, a change to a kernel that it calls is noticed too.
     function.__qualname__ += f"_{_stamp(function):08x}"
@@ -62,6 +64,33 @@ def _stamp(function: Callable[..., Any]) -> int:
         changed = os.path.getmtime(path) if os.path.exists(path) else 0.0
         _stamps[module] = zlib.crc32(repr((changed, sorted(_stamps[n] for n in _stamps if n in imported))).encode())
     return _stamps[module]
+
+
+class _SelfContained(compiler.Compiler):
+    """Makes a kernel call its own copies of the kernels that it uses.
+
+    Numba optimises those copies afresh, which may reorder their sums, and then calls whichever copy the process
+    loaded first. Rounding, and so node counts, would depend on what was compiled or solved before.
+    """
+
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        if library is None:
+            library = target.codegen().create_library("globopt")
+            library.enable_object_caching()
+            if hasattr(library, "_optimize_final_module") and hasattr(library, "_shared_module"):
+                library._optimize_final_module = partial(_internalise, library, library._optimize_final_module)
+        super().__init__(typing, target, library, *rest)
+
+
+def _internalise(library: Any, optimise: Callable[[], None]) -> None:
+    optimise()
+    library._shared_module = library._final_module.clone()  # For callers to link, as Numba would make it.
+    for shared, own in zip(library._shared_module.functions, library._final_module.functions, strict=True):
+        if not own.is_declaration:
+            if own.linkage == Linkage.external:
+                shared.linkage = Linkage.linkonce_odr
+            elif own.linkage == Linkage.linkonce_odr and own.name.startswith("_ZN"):
+                own.linkage = Linkage.internal
 
 
 class _Announcer(event.Listener):
