@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
+import globopt
 from globopt.bounds.separable import asymptote, derivative, domain, secant, shrink, split, value
 from globopt.model import Function
 
@@ -130,3 +131,14 @@ def test_shrinking_keeps_every_point_within_the_limit(seed, kind):
 
 def test_shrinking_follows_the_curve_and_not_its_first_secant():
     assert shrink(table_of(KINDS[0]), 0, 0.0, 100.0, 0.0, 2.0)[1] == pytest.approx(1, rel=0.05)
+
+
+def test_the_forms_do_not_depend_on_the_order_of_the_variables():
+    """With ties broken by index, a permuted band gave forms whose secants took 20,000 nodes in place of one."""
+    Q = globopt.generate("concave_nagai", m=5, n=30, r=30).objective.quadratic
+    order = np.random.default_rng(0).permutation(30)
+    plain, permuted = (
+        split(Function.parse({"quadratic": matrix}, 30, "f"), np.zeros(30), np.ones(30)).forms
+        for matrix in (Q, Q[order][:, order])
+    )
+    assert np.abs(permuted[:27]) == pytest.approx(np.abs(plain[:27, order]))

@@ -46,17 +46,34 @@ def squares(Q: Matrix, reach: Array) -> Squares:
 
 
 @compiled
+def _fill(Q: Array, rest: Array, pivot: int) -> float:
+    """Return the total size of the updates that a pivot makes off the diagonal, with Q's diagonal scaled to one."""
+    total = pairs = 0.0
+    for j in range(len(Q)):
+        if rest[pivot, j] != 0 and j != pivot and Q[j, j] < 0:
+            entry = abs(rest[pivot, j]) / math.sqrt(-Q[j, j])
+            pairs, total = pairs + entry * total, total + entry
+    return pairs / -rest[pivot, pivot]
+
+
+@compiled
 def _next_pivot(Q: Array, rest: Array, degrees: Array, pivoted: Array, stable: float) -> int:
-    """Return the variable with the fewest neighbours among those whose diagonal is still large, or -1."""
-    largest, best = 0.0, -1
+    """Return the variable with the fewest neighbours among those whose diagonal is still large, or -1.
+
+    Ties go to the least fill. That keeps the forms close to the matrix's own pattern, which secants need, and
+    makes them independent of the variables' order and units.
+    """
+    largest, best, least = 0.0, -1, math.inf
     for j in range(len(Q)):
         if Q[j, j] < 0 and not pivoted[j]:
             largest = max(largest, rest[j, j] / Q[j, j])
     if largest > _SINGULAR * len(Q):
         for j in range(len(Q)):
             is_stable = Q[j, j] < 0 and not pivoted[j] and rest[j, j] / Q[j, j] >= stable * largest
-            if is_stable and (best < 0 or degrees[j] < degrees[best]):
-                best = j
+            if is_stable and (best < 0 or degrees[j] < degrees[best] or (degrees[j] == degrees[best] and least > 0)):
+                fill = _fill(Q, rest, j) if degrees[j] > 2 else 0.0
+                if best < 0 or degrees[j] < degrees[best] or fill < least:
+                    best, least = j, fill
     return best
 
 
