@@ -11,6 +11,7 @@ import globopt
 from globopt.errors import require
 from globopt.frontends.cvxpy_model import general_model
 from globopt.frontends.presolve import to_problem
+from globopt.io.problems import uncollected
 from globopt.model import Array
 from globopt.model.affine import check_keys
 
@@ -20,6 +21,7 @@ _cvxpy: Any = require("cvxpy", "cvxpy")
 _STATUSES = {"optimal": _cvxpy.OPTIMAL, "infeasible": _cvxpy.INFEASIBLE, "unbounded": _cvxpy.UNBOUNDED}
 
 
+@uncollected()
 def convert(model: Any, problem: str | None = None) -> globopt.Problem:
     """Return a CVXPY problem as one of ours: of the class that fits best, or of the class named by `problem`."""
     return to_problem(general_model(model)[0], problem)
@@ -31,8 +33,9 @@ def _solve(
     """CVXPY has taken the word `method`, so ours is `algorithm`. Other options are those of `globopt.solve`."""
     known = [name for name in inspect.signature(globopt.solve).parameters if name != "method"]
     check_keys(options, [*known, "algorithm", "verbose"], None)
-    general, places = general_model(model)
-    found = to_problem(general, problem)
+    with uncollected():
+        general, places = general_model(model)
+        found = to_problem(general, problem)
     if verbose and found.recognised:
         print(f"Recognised as {found.kind}: {found.recognised}.", file=sys.stderr)
     result = globopt.solve(found, algorithm, **options)

@@ -1,8 +1,10 @@
 """Problem files."""
 
+import gc
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -23,6 +25,19 @@ from globopt.model.schema import FORMAT_VERSION
 Kind = TypeVar("Kind", bound=Problem)
 
 
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Pause the garbage collector. Its passes over a reader's many small objects make reading worse than linear."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@uncollected()
 def read(path: StrPath, problem: str | None = None) -> Problem:
     """Read a problem from a file. `problem` names its class, if the file does not."""
     try:

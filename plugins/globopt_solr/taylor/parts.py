@@ -1,6 +1,7 @@
 """The relaxation `taylor` on rectangles, and the local search that uses the same model."""
 
 import math
+from copy import copy
 
 import numpy as np
 
@@ -27,7 +28,8 @@ class Taylor(Relaxation):
         size = model.polytope.size
         if size > _MOST_VARIABLES:
             raise Unfit(f"it serves up to {_MOST_VARIABLES} variables, not {size}; try the relaxation envelope")
-        self.space, self.kernel, self._setup = model.loose_space, Kernel(model.merged()), setup
+        self.space, self.kernel = model.loose_space, Kernel(model.merged())
+        self._setup = copy(setup)  # The original will refer to this part, and a cycle would keep the arrays alive.
         self.batch_size = min(max(4_000_000 // ((model.count + 20 * size) * size * size), 2), 256)
 
     def bound(self, nodes: Nodes, cutoff: float) -> Bounds:
