@@ -87,7 +87,9 @@ def factories() -> None:
 
 def workers() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        globopt.write(globopt.generate("multiplicative", m=50, n=100, r=15, seed=1), path := Path(folder) / "instance.json")
+        globopt.write(
+            globopt.generate("multiplicative", m=50, n=100, r=15, seed=1), path := Path(folder) / "instance.json"
+        )
         for count in (1, 2):
             start = time.perf_counter()
             result = json.loads(python("-m", "globopt", "solve", path, "--json", "--workers", count))
