@@ -13,7 +13,7 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any
 """A NumPy array, or a SciPy `csr_array` when it is large and mostly zero."""
 
-MAX_DIMENSION = 10_000_000
+MAX_DIMENSION = 1_000_000
 MAX_DENSE_ENTRIES = 100_000_000
 MAX_MAGNITUDE = 1e100
 _ALWAYS_DENSE = 250_000
