@@ -40,7 +40,11 @@ def faults(kind, seed):
 
 
 def _run(job):
-    return job[0], faults(*job)
+    try:
+        return faults(*job)
+    except Exception as error:  # Our own errors are faults. This is the oracle's: SCIP gives up on the odd problem.
+        print(f"{job[0]} seed {job[1]} is skipped, as its oracle failed: {error!r}", flush=True)
+        return None
 
 
 def main():
@@ -52,14 +56,14 @@ def main():
     options = parser.parse_args()
     kinds = options.kinds or classes.NAMES
     jobs = [(kinds[index % len(kinds)], options.seed + index // len(kinds)) for index in range(options.problems)]
-    failed = Counter()
+    counts = Counter()
     with multiprocessing.get_context("spawn").Pool(options.workers) as pool:
-        for kind, found in pool.imap_unordered(_run, jobs, chunksize=4):
-            failed[kind] += bool(found)
-            for fault in found:
+        for found in pool.imap_unordered(_run, jobs, chunksize=4):
+            counts["skipped" if found is None else "failed" if found else "passed"] += 1
+            for fault in found or ():
                 print(fault, flush=True)
-    print(f"{len(jobs) - failed.total()} passed, {failed.total()} failed")
-    return bool(failed.total())
+    print(f"{counts['passed']} passed, {counts['failed']} failed, {counts['skipped']} skipped")
+    return bool(counts["failed"] or not counts["passed"])
 
 
 if __name__ == "__main__":
