@@ -18,7 +18,6 @@ RECORD_VERSION = 1
 RESULTS = "results.jsonl"
 
 SOLVED = ("optimal", "infeasible", "unbounded")
-STOPPED = ("time_limit", "node_limit", "stalled", "interrupted")
 FAILED = ("crashed", "hung", "error")
 
 
