@@ -7,8 +7,8 @@ less than a gap needs. About a nearby origin nothing cancels. The new coefficien
 from dataclasses import replace
 from fractions import Fraction
 
-from globopt.frontends.algebra import Algebra
 from globopt.model import Atom, Expression, Model
+from globopt.model.algebra import Algebra
 
 _WIDTHS_AWAY, _WIDTH_OF_FIXED = 1000.0, 10.0
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from globopt.errors import InputError
-from globopt.frontends.algebra import Algebra, total
 from globopt.model import Array, Expression
+from globopt.model.algebra import Algebra, total
 
 _REARRANGING = {
     "index", "special_index", "transpose", "reshape", "Promote", "broadcast_to", "Hstack", "Vstack", "Concatenate",

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from globopt.frontends.algebra import MAX_DEPTH
 from globopt.frontends.intervals import over_bounds, over_polytope
 from globopt.model import Array, Atom, Expression, Model, Row
+from globopt.model.algebra import MAX_DEPTH
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ import os
 import re
 
 from globopt.errors import InputError
-from globopt.frontends.algebra import Algebra
 from globopt.frontends.nl_expressions import read_expression
 from globopt.frontends.nl_stream import Header, Stream, from_file
 from globopt.frontends.presolve import add_domain, to_problem
 from globopt.frontends.text import discrete, quoted, split_lines
 from globopt.io.text import StrPath, read_text
 from globopt.model import Expression, Model, Problem, Row
+from globopt.model.algebra import Algebra
 
 
 def read(path: StrPath, kind: str | None = None) -> Problem:

@@ -4,10 +4,10 @@ import math
 from typing import Any, NamedTuple
 
 from globopt.errors import InputError
-from globopt.frontends.algebra import Algebra
 from globopt.frontends.nl_stream import Stream
 from globopt.frontends.text import quoted
 from globopt.model import Expression
+from globopt.model.algebra import Algebra
 
 _FUNCTIONS = {
     13: "floor", 14: "ceil", 15: "abs", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin", 43: "log", 44: "exp",

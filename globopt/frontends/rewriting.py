@@ -6,9 +6,9 @@ Every rewriting is exact. Helper variables come after the model's own.
 import math
 from dataclasses import replace
 
-from globopt.frontends.algebra import Algebra
 from globopt.frontends.intervals import over_bounds, over_polytope
 from globopt.model import Atom, Expression, Model, Row
+from globopt.model.algebra import Algebra
 
 _CLEAR_OF_ZERO = 1e-9
 

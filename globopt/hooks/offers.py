@@ -5,7 +5,7 @@ import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 from globopt.hooks.result import Result
 from globopt.model import Problem
@@ -40,6 +40,8 @@ class Part:
     """The shapes that it works on; all if empty. For a partition, the shape that it makes, if not its name."""
     relaxations: tuple[str, ...] = ()
     """The relaxations whose results it can read; all if empty."""
+    integers: bool = False
+    """For a relaxation: whether its space and its errors let a search close the gap with integer variables."""
 
     def __post_init__(self) -> None:
         if self.role not in ROLES:
@@ -61,6 +63,10 @@ class Method:
     selection: str | None = None
     choose: Lazy | None = None
     """In place of the parts, as for `auto`: called with the prepared model, returns the `Method` to run."""
+    prepare: Lazy | None = None
+    """In place of `problem.prepare()`: called with the problem. Raises `Unfit` to decline, with the reason."""
+    standby: Literal["before", "after"] | None = None
+    """Whether `auto` tries this method before a class's own, or after that one has declined or stalled."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What is asked: polytopes, functions and problems, and the pieces from which a class reads its data."""
 
 from globopt.model.affine import Affine, check_keys
+from globopt.model.algebra import Algebra
 from globopt.model.arrays import Array, Matrix, dense, matrix, number, vector, width
 from globopt.model.function import Constraint, Function
 from globopt.model.general import Atom, Expression, Model, Row
@@ -13,6 +14,7 @@ __all__ = [
     "CHARGE_THRESHOLD",
     "Affine",
     "AffineKey",
+    "Algebra",
     "Array",
     "Atom",
     "Constraint",

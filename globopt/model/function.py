@@ -9,8 +9,8 @@ import numpy as np
 from globopt.errors import InputError
 from globopt.model.affine import Affine, check_keys
 from globopt.model.arrays import Array, Matrix, dense, matrix, number, vector
-from globopt.model.polytope import FEASIBILITY
 from globopt.model.terms import PythonFunction, Term
+from globopt.numerics import FEASIBILITY
 
 Ranges = Callable[[Affine], tuple[Array, Array]]
 """Gives the least and greatest value of each row of an affine map on the feasible set."""

@@ -179,7 +179,10 @@ class Row:
 
 @dataclass(eq=False)
 class Model:
-    """An objective and constraints in continuous variables, each with a name and bounds. A recogniser only reads it."""
+    """An objective and constraints in variables that each have a name and bounds. A recogniser only reads it.
+
+    A point at which an expression has no finite value is not feasible.
+    """
 
     variables: list[str] = field(default_factory=list)
     lower: list[float] = field(default_factory=list)
@@ -188,6 +191,10 @@ class Model:
     sense: str = "min"
     rows: list[Row] = field(default_factory=list)
     name: str | None = None
+    integers: set[int] = field(default_factory=set)
+    """The variables that must be whole."""
+    auxiliary: int = 0
+    """How many variables, the last ones, were added to state the model. A result leaves them out."""
 
     @property
     def size(self) -> int:

@@ -8,9 +8,7 @@ import numpy as np
 
 from globopt.errors import InputError
 from globopt.model.arrays import MAX_MAGNITUDE, Array, Matrix, matrix, stack, vector
-
-FEASIBILITY = 1e-6
-"""A reported point meets each constraint within this much, times max(1, |right-hand side|)."""
+from globopt.numerics import FEASIBILITY
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from globopt.errors import InputError, suggestion
-from globopt.model.arrays import MAX_DIMENSION, Array, plain, width
+from globopt.model.arrays import MAX_DIMENSION, Array, plain, vector, width
 from globopt.model.function import Constraint, Function
+from globopt.model.general import Model
 from globopt.model.polytope import Polytope
 from globopt.model.schema import FORMAT_VERSION, ConstraintKey, FunctionKey, Header, ProblemFile
 
@@ -33,6 +34,10 @@ class Problem(ABC):
     """Why this class was chosen, when the user named none."""
     postsolve: Callable[[Any], Any] | None = None
     """Set by a reader that reformulated a model: maps this problem's `Result` to the model's variables."""
+    fallback: Callable[[], "Problem"] | None = None
+    """Set by a reader that recognised the class: gives the same model as a `nonlinear` problem, should this one fail."""
+    integers: Array = np.empty(0, np.intp)
+    """The indices of the variables that must be whole."""
 
     def __init__(
         self,
@@ -47,6 +52,7 @@ class Problem(ABC):
         A_eq: Any = None,
         b_eq: Any = None,
         bounds: Any = None,
+        integrality: Any = None,
     ) -> None:
         """`size` is the number of variables that the class's own data shows, if it does: see `width`."""
         if sense not in ("min", "max"):
@@ -62,6 +68,8 @@ class Problem(ABC):
         self.size = found
         self.polytope = Polytope.parse(found, A_ub, b_ub, A_eq, b_eq, bounds)
         self.variables = None if variables is None else _names(variables, found)
+        if integrality is not None:
+            self.integers = _integers(integrality, found)
 
     @abstractmethod
     def value(self, points: Array) -> Array:
@@ -82,13 +90,26 @@ class Problem(ABC):
         """
         return self
 
+    def to_model(self) -> Model | None:
+        """Return the problem as an algebraic model, or None if it has no such form, as with a callable.
+
+        The model's first variables are the entries of a point. With it a class gets the method `general`, which
+        also stands in when the class's own method lacks ranges or cannot branch on integer variables.
+        """
+        return None
+
     def tidy(self, points: Array) -> Array:
         """Return candidate points cleared of rounding noise, before they are judged."""
-        return np.minimum(np.maximum(points, self.polytope.lower), self.polytope.upper)
+        points = np.minimum(np.maximum(points, self.polytope.lower), self.polytope.upper)
+        if len(self.integers):
+            points[..., self.integers] = points[..., self.integers].round() + 0.0
+        return points
 
     def feasible(self, points: Array) -> Array:
         """Say which rows of points are feasible."""
         met = self.polytope.contains(points)
+        if len(self.integers):
+            met &= (points[..., self.integers] % 1 == 0).all(axis=-1)
         for constraint in self.constraints:
             if met.any():
                 met &= constraint.holds(points)
@@ -112,6 +133,8 @@ class Problem(ABC):
         keys = header | {"sense": self.sense, "variables": self.variables} | self.keys()
         if issubclass(self.Schema, ProblemFile):
             keys |= {} if "bounds" in keys else self.polytope.to_dict()
+            if len(self.integers) and "integrality" not in keys:
+                keys["integrality"] = np.bincount(self.integers, minlength=self.size)
         return dict(plain({key: value for key, value in keys.items() if value is not None}))
 
     def __repr__(self) -> str:
@@ -141,6 +164,14 @@ class Program(Problem):
     def summary(self, details: Mapping[str, Any]) -> list[tuple[str, float | str]]:
         """Show in what sense the result is optimal, if a part has qualified it."""
         return [("optimality", details["optimality"])] if "optimality" in details else []
+
+
+def _integers(integrality: Any, size: int) -> Array:
+    flags = vector(integrality, size, "integrality", broadcast=True)
+    if (wrong := (flags != 0) & (flags != 1)).any():
+        at = int(wrong.argmax())
+        raise InputError(f"is {flags[at]:g}; expected 0 (continuous) or 1 (integer)", f"integrality[{at}]")
+    return flags.nonzero()[0]
 
 
 def _names(variables: Sequence[str], size: int) -> tuple[str, ...]:

@@ -75,3 +75,4 @@ class ProblemFile(Header, kw_only=True):
     A_eq: MatrixKey | None = None
     b_eq: list[float] | None = None
     bounds: list[float | tuple[float | None, float | None] | None] | None = None
+    integrality: Numbers | None = None

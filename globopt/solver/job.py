@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import TYPE_CHECKING, Any, Protocol
 
-from globopt.hooks import Observer, Region, Result, Setup
+from globopt.errors import InputError, Unfit
+from globopt.hooks import Method, Observer, Region, Result, Setup
 from globopt.hooks.offers import load
 from globopt.hooks.registry import Catalog, catalog
 from globopt.kernel.incumbent import Incumbent
@@ -13,7 +14,7 @@ from globopt.kernel.search import Parts, Search
 from globopt.model import Array, Problem
 from globopt.runtime import Run, current
 from globopt.solver.options import Options
-from globopt.solver.planning import Plan, find_method, plan
+from globopt.solver.planning import Plan, find_method, plan, standby
 
 if TYPE_CHECKING:
     from globopt.solver.audit.auditor import Auditor
@@ -58,14 +59,28 @@ class Job:
 
     def build(self) -> Parts:
         """Check the problem and build the parts. Raises `Stop`, `Infeasible`, `Unbounded` or `InputError`."""
-        problem, options, offers = self.problem, self.options, self.offers
-        method = find_method(offers, problem.kind, options.choice)
+        problem, choice = self.problem, self.options.choice
+        own = find_method(self.offers, problem.kind, choice)
+        for method in standby(self.offers, problem.kind, choice, "before"):
+            with suppress(Unfit):
+                return self._build(method)
+        try:
+            return self._build(own)
+        except InputError as refusal:
+            lacks_means = isinstance(refusal, Unfit) or refusal.field == "bounds"
+            for method in standby(self.offers, problem.kind, choice, "after") if lacks_means else ():
+                with suppress(Unfit):
+                    return self._build(method)
+            raise
+
+    def _build(self, method: Method) -> Parts:
+        problem, options, has_integers = self.problem, self.options, bool(len(self.problem.integers))
         if method.choose is None:
-            self.plan = plan(offers, problem.kind, options.choice, method)
+            self.plan = plan(self.offers, problem.kind, options.choice, method, has_integers)
         current().check()
-        model = problem.prepare()
+        model = problem.prepare() if method.prepare is None else load(method.prepare)(problem)
         if method.choose is not None:
-            self.plan = plan(offers, problem.kind, options.choice, load(method.choose)(model))
+            self.plan = plan(self.offers, problem.kind, options.choice, load(method.choose)(model), has_integers)
         assert self.plan is not None
         self.setup = Setup(problem, model, self.plan.shape, options.abs_gap, options.rel_gap)
         return self.plan.build(self.setup)

@@ -88,7 +88,15 @@ def find_method(catalog: Catalog, kind: str, choice: Choice) -> Method:
 
 
 @lru_cache(maxsize=512)
-def plan(catalog: Catalog, kind: str, choice: Choice, method: Method) -> Plan:
+def standby(catalog: Catalog, kind: str, choice: Choice, when: str) -> list[Method]:
+    """Return the methods that `auto` tries "before" or "after" a class's own. A named relaxation rules them out."""
+    if choice.method != "auto" or choice.relaxation or (when == "before" and choice != Choice()):
+        return []
+    return [method for method in catalog.methods_for(kind).values() if method.standby == when]
+
+
+@lru_cache(maxsize=512)
+def plan(catalog: Catalog, kind: str, choice: Choice, method: Method, has_integers: bool = False) -> Plan:
     """Combine a method with the user's parts.
 
     A published method is kept as it is, so a part that does not fit it is an error. `auto` gives way:
@@ -99,6 +107,9 @@ def plan(catalog: Catalog, kind: str, choice: Choice, method: Method) -> Plan:
     for partition in planner.options("partition"):
         for relaxation in planner.options("relaxation"):
             try:
+                if has_integers and not relaxation.part.integers:
+                    cause = f"{relaxation.part.name} cannot branch on integer variables; the method general can"
+                    raise Unfit(cause, "relaxation")
                 return planner.complete(partition, relaxation)
             except Unfit as reason:
                 reasons.append(reason)

@@ -36,6 +36,8 @@ def description(problem: Problem) -> bytes:
     keys = {"problem": problem.kind, "sense": problem.sense} | problem.keys()
     if issubclass(problem.Schema, ProblemFile):
         keys |= problem.polytope.to_dict()
+        if len(problem.integers):
+            keys.setdefault("integrality", np.bincount(problem.integers, minlength=problem.size))
     return msgspec.json.encode(data(keys), order="sorted")
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from globopt.errors import InputError
-from globopt.model import Array, Atom, Expression
+from globopt.model.arrays import Array
+from globopt.model.general import Atom, Expression
 
 MAX_DEPTH, MAX_EXTENT = 40, 1_000_000
 _MOST_FACTORS = 1000

@@ -1,0 +1,1 @@
+"""The general relaxation, which bounds any `Model`."""

@@ -1,0 +1,1 @@
+"""The parts and the method `general`, for every class that states itself as a model."""

@@ -1,0 +1,1 @@
+"""The class `nonlinear`: any algebraic model."""
