@@ -13,7 +13,7 @@ __all__ = [
 
 ROUNDOFF = 1.12e-16
 """Just above the relative error of one floating-point operation. A sum of k products is off by at most k of these,
-times the sum of their magnitudes, in any order (Higham, Accuracy and Stability of Numerical Algorithms, section 3.1)."""
+times the sum of their magnitudes, in any order (Higham, Accuracy and Stability of Numerical Algorithms, 3.1)."""
 
 FUNCTION_ERROR = 1e-15
 """The relative error of a library function such as exp, log or pow, with a few operations around it."""

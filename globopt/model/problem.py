@@ -35,7 +35,7 @@ class Problem(ABC):
     postsolve: Callable[[Any], Any] | None = None
     """Set by a reader that reformulated a model: maps this problem's `Result` to the model's variables."""
     fallback: Callable[[], "Problem"] | None = None
-    """Set by a reader that recognised the class: gives the same model as a `nonlinear` problem, should this one fail."""
+    """Set by a reader that recognised the class: gives the model as a `nonlinear` problem, should this one fail."""
     integers: Array = np.empty(0, np.intp)
     """The indices of the variables that must be whole."""
 
