@@ -4,8 +4,9 @@ Compiled kernels use `globopt.lp.dense`. The manual is docs/lp.md.
 """
 
 from globopt.lp.certificates import safe_bound
-from globopt.lp.enclosure import enclose, propagate
+from globopt.lp.enclosure import enclose
 from globopt.lp.extremes import Extrema, extrema, maxima, minima, ranges
+from globopt.lp.implied import propagate
 from globopt.lp.program import LinearProgram
 from globopt.lp.solution import LpSolution, Warm
 

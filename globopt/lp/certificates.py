@@ -6,11 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt.model import Array, Polytope
+from globopt.numerics import NEGLIGIBLE, ROUNDOFF
 
-ROUNDOFF = 1.12e-16
-"""Just above the relative error of one floating-point operation."""
-NEGLIGIBLE = 1e-10
-"""Against an infinite bound, a sum counts as zero below this share of its terms' magnitudes."""
 NEGLIGIBLE_COST = 1e-6
 """A reduced cost must also be below this share of the largest cost, so that huge multipliers excuse nothing."""
 REACH = 16.0

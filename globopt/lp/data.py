@@ -1,11 +1,19 @@
 """The original data of a linear program, which the engines read and every proof goes back to."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
+from globopt.errors import InputError, suggestion
 from globopt.model import Array, Matrix, Polytope, dense
 from globopt.model.arrays import stack
+
+ENGINES = ("auto", "dense", "highs")
+
+_ALWAYS_DENSE, _NEVER_DENSE = 100_000, 1_000_000
+_DENSITY = 0.1
+"""Between those numbers of matrix cells, the dense engine takes a matrix with this share of nonzeros."""
 
 
 class LpData:
@@ -71,3 +79,20 @@ def entries(A: Matrix) -> tuple[Array, Array, Array]:
     listed = A.tocsr().tocoo()
     kept = listed.data != 0
     return listed.row[kept].astype(np.intp), listed.col[kept].astype(np.intp), listed.data[kept]
+
+
+def suits_dense(A: Matrix, engine: str) -> bool:
+    """Say whether this choice of engine means the dense one for this matrix."""
+    if engine not in ENGINES:
+        raise InputError(f"{engine!r} is unknown; {suggestion(engine, ENGINES)}", "lp_engine")
+    if engine != "auto":
+        return engine == "dense"
+    cells = A.shape[0] * A.shape[1]
+    if not _ALWAYS_DENSE < cells <= _NEVER_DENSE:
+        return cells <= _ALWAYS_DENSE
+    return bool((np.count_nonzero(A) if isinstance(A, np.ndarray) else A.nnz) >= _DENSITY * cells)
+
+
+def as_matrix(A: Any) -> Matrix:
+    """Return a SciPy matrix in row form, and anything else as an array of floats."""
+    return A.tocsr() if hasattr(A, "tocsr") else np.asarray(A, dtype=float)

@@ -3,37 +3,23 @@
 import numpy as np
 
 from globopt.errors import Infeasible
-from globopt.lp.certificates import ROUNDOFF
-from globopt.lp.data import entries
+from globopt.lp.data import as_matrix, entries
 from globopt.lp.extremes import floors
-from globopt.model import Array, Polytope
+from globopt.lp.implied import propagate
+from globopt.model import Array, Matrix, Polytope
 from globopt.model.arrays import identity
+from globopt.numerics import ROUNDOFF, WIDE
 
-_HUGE = 1e6
-_MANY = 200
-_MARGINS = (1.0, 1e3)
-
-
-def propagate(polytope: Polytope) -> Polytope:
-    """Return the same set with the bounds that single rows imply, rounded outward. They cross if it is proved empty."""
-    from globopt.lp.propagation import tighten
-
-    rows, columns, values = entries(polytope.A)
-    lower, upper = np.array(polytope.lower, dtype=float), np.array(polytope.upper, dtype=float)
-    tighten(
-        rows.searchsorted(np.arange(len(polytope.row_lower) + 1)),
-        np.ascontiguousarray(columns),
-        values.astype(float, copy=False),
-        np.array(polytope.row_lower, dtype=float),
-        np.array(polytope.row_upper, dtype=float),
-        lower,
-        upper,
-    )
-    return polytope.with_bounds(lower, upper)
+_FEW = 20  # So many LPs cost next to nothing, and finite bounds make every later proof rigorous.
+_MANY = 200  # From this many one-sided variables on, one LP for their sum replaces one for each.
+_MARGINS = (1.0, 1e3)  # How far a trial box lies beyond the estimates, as a multiple of them.
 
 
-def enclose(polytope: Polytope) -> Polytope:
-    """Return the same set with a finite bound on every variable that has one, or raise `Infeasible`.
+def enclose(polytope: Polytope, wanted: Matrix | None = None) -> Polytope:
+    """Return the same set with a finite bound on every wanted variable that has one, or raise `Infeasible`.
+
+    `wanted` holds the indices of variables, or a mask, or a matrix of forms whose variables are meant; None
+    means all. The others get only what propagation gives, and in a small polytope what a few LPs give.
 
     Propagation comes first; LPs are solved only for what it leaves infinite, so an empty polytope may
     pass unnoticed. Bounds from LPs over infinite ranges only suggest a trial box. They are then proved
@@ -42,25 +28,35 @@ def enclose(polytope: Polytope) -> Polytope:
     A huge bound, such as 1e9, often stands for none, and every proof would lose its rounding error. So it
     is treated as infinite, and kept only where the rows imply nothing tighter.
     """
-    lower, upper = polytope.lower, polytope.upper
-    if lower.min(initial=0.0) < -_HUGE or upper.max(initial=0.0) > _HUGE:
-        is_wide = upper > lower + _HUGE
+    lower, upper, chosen = polytope.lower, polytope.upper, _mask(wanted, polytope.size)
+    if lower.min(initial=0.0) < -WIDE or upper.max(initial=0.0) > WIDE:
+        is_wide = upper > lower + WIDE
         lowest, highest = (
-            np.where(is_wide & (lower < -_HUGE), -np.inf, lower),
-            np.where(is_wide & (upper > _HUGE), np.inf, upper),
+            np.where(is_wide & (lower < -WIDE), -np.inf, lower),
+            np.where(is_wide & (upper > WIDE), np.inf, upper),
         )
         if (lowest != lower).any() or (highest != upper).any():
-            tight = _enclosed(polytope.with_bounds(lowest, highest))
+            tight = _enclosed(polytope.with_bounds(lowest, highest), chosen)
             polytope = polytope.with_bounds(np.maximum(tight.lower, lower), np.minimum(tight.upper, upper))
-    return _enclosed(polytope)
+    return _enclosed(polytope, chosen)
 
 
-def _enclosed(polytope: Polytope) -> Polytope:
+def _mask(wanted: Matrix | None, size: int) -> Array:
+    chosen = np.full(size, wanted is None)
+    if wanted is not None:
+        index = entries(as_matrix(wanted))[1] if np.ndim(wanted) == 2 else np.asarray(wanted)
+        chosen[index if index.size else slice(0)] = True
+    return chosen
+
+
+def _enclosed(polytope: Polytope, chosen: Array) -> Polytope:
     polytope = propagate(polytope)
     if (polytope.lower > polytope.upper).any() or (polytope.row_lower > polytope.row_upper).any():
         raise Infeasible("no point meets the linear constraints")
     known = np.concatenate([polytope.lower, -polytope.upper])
     missing = known == -np.inf
+    if missing.sum() > _FEW:
+        missing &= np.tile(chosen, 2)
     if not missing.any():
         return polytope
     estimates = _completed(polytope, known, missing)

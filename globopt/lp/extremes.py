@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt.errors import Infeasible
-from globopt.lp.data import LpData
-from globopt.lp.program import LinearProgram, as_matrix, suits_dense
+from globopt.lp.data import LpData, as_matrix, suits_dense
+from globopt.lp.program import LinearProgram
 from globopt.model import Array, Matrix, Polytope, dense
 from globopt.model.arrays import stack
 from globopt.runtime import current

@@ -7,7 +7,7 @@ import numpy as np
 
 from globopt.lp.certificates import Certificate, certify, checked_ray, proves_empty
 from globopt.lp.data import LpData, entries
-from globopt.lp.enclosure import propagate
+from globopt.lp.implied import propagate
 from globopt.lp.scaling import power_of_two, units
 from globopt.lp.solution import AT_LOWER, AT_UPPER, BASIC, FAILED, INFEASIBLE, LpSolution, Warm
 from globopt.model import Array, Polytope

@@ -3,19 +3,10 @@
 import math
 from typing import Any, Protocol
 
-import numpy as np
-
-from globopt.errors import InputError, suggestion
-from globopt.lp.data import LpData
+from globopt.lp.data import LpData, as_matrix, suits_dense
 from globopt.lp.solution import LpSolution, Warm
 from globopt.model import Array, Matrix, Polytope
 from globopt.runtime import current
-
-ENGINES = ("auto", "dense", "highs")
-
-_ALWAYS_DENSE = 100_000
-_NEVER_DENSE = 1_000_000
-_DENSITY = 0.1
 
 
 class Engine(Protocol):
@@ -92,20 +83,3 @@ class LinearProgram:
 
         self._data.densify()
         return DenseEngine(self._data)
-
-
-def suits_dense(A: Matrix, engine: str) -> bool:
-    """Say whether this choice of engine means the dense one for this matrix."""
-    if engine not in ENGINES:
-        raise InputError(f"{engine!r} is unknown; {suggestion(engine, ENGINES)}", "lp_engine")
-    if engine != "auto":
-        return engine == "dense"
-    cells = A.shape[0] * A.shape[1]
-    if not _ALWAYS_DENSE < cells <= _NEVER_DENSE:
-        return cells <= _ALWAYS_DENSE
-    return bool((np.count_nonzero(A) if isinstance(A, np.ndarray) else A.nnz) >= _DENSITY * cells)
-
-
-def as_matrix(A: Any) -> Matrix:
-    """Return a SciPy matrix in row form, and anything else as an array of floats."""
-    return A.tocsr() if hasattr(A, "tocsr") else np.asarray(A, dtype=float)

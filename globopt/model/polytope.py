@@ -10,6 +10,9 @@ from globopt.errors import InputError
 from globopt.model.arrays import MAX_MAGNITUDE, Array, Matrix, matrix, stack, vector
 from globopt.numerics import FEASIBILITY
 
+ROW_FLOOR, ROW_SHARE = 1e-8, 1e-11
+"""A point may miss a row by the first (less if the row is small), plus the second times the size of its terms."""
+
 
 @dataclass(frozen=True, eq=False)
 class Polytope:
@@ -68,14 +71,15 @@ class Polytope:
         if excess.max(initial=0.0) <= 0:
             return inside
         magnitudes, floor, ceiling = self._tolerances
-        return inside & (excess <= np.minimum(floor + 1e-11 * (np.abs(points) @ magnitudes.T), ceiling)).all(axis=-1)
+        allowed = np.minimum(floor + ROW_SHARE * (np.abs(points) @ magnitudes.T), ceiling)
+        return inside & (excess <= allowed).all(axis=-1)
 
     @cached_property
     def _tolerances(self) -> tuple[Matrix, Array, Array]:
         magnitudes = abs(self.A)
         side = np.minimum(np.abs(self.row_lower), np.abs(self.row_upper))
         norms = magnitudes @ np.ones(self.size)
-        return magnitudes, 1e-8 * np.minimum(norms, 1.0), FEASIBILITY * np.maximum(side, 1.0)
+        return magnitudes, ROW_FLOOR * np.minimum(norms, 1.0), FEASIBILITY * np.maximum(side, 1.0)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys of the file format, as arrays."""

@@ -12,21 +12,28 @@ from globopt.lp.dense.tableau import NONE, pivot
 from globopt.model import Array
 
 PAUSED, REACHED = -1, -2
-"""How a method ends when it has no row or column to blame: done or out of pivots, and past the cutoff."""
+"""How a method ends when it has no row or column to name: done or out of pivots, and past the cutoff."""
 
 PRIMAL_TOLERANCE = 3e-12
 """A share of the largest nonbasic value."""
 
-_SMALLEST_PIVOT = 1e-9
-_STEP_BACK = 1e-2
-_PATIENCE = 5
-_PERTURBATION = 1e-6
+_SMALLEST_PIVOT = 1e-9  # Of the norm of its row or column: a smaller one may be rounding noise.
+_STEP_BACK = 1e-2  # A pivot below this share of an earlier one is not worth the longer step.
+_PATIENCE = 5  # Degenerate pivots in a row before the problem is perturbed.
+_PERTURBATION = 1e-6  # Far above the tolerances, and small enough to be undone in a few pivots.
 
 
 @compiled
 def jitter(index: int) -> float:
     """Return a number between 1 and 2 that looks random, and is the same in every run."""
     return 1.0 + (index * 2654435761 & 0xFFFFF) / 0x100000
+
+
+@compiled
+def inward(V: Array, column: int) -> float:
+    """Return the way in which a nonbasic variable can move: 1, -1, or 0 if it is fixed or free."""
+    can_rise, can_fall = V[VALUE, column] < V[UPPER, column], V[VALUE, column] > V[LOWER, column]
+    return 0.0 if can_rise == can_fall else 1.0 if can_rise else -1.0
 
 
 @compiled
@@ -130,8 +137,7 @@ def dual_simplex(
         if stalled >= _PATIENCE:
             stalled = 0
             for j in range(size):
-                inward = (V[VALUE, j] < V[UPPER, j]) - (V[VALUE, j] > V[LOWER, j])
-                V[PRICE, j] += inward * _PERTURBATION * scale * jitter(j + taken)
+                V[PRICE, j] += inward(V, j) * _PERTURBATION * scale * jitter(j + taken)
     return limit, PAUSED
 
 

@@ -5,15 +5,17 @@ import math
 import numpy as np
 
 from globopt.compiled import vectorised
-from globopt.lp.certificates import NEGLIGIBLE, NEGLIGIBLE_COST, REACH, ROUNDOFF
+from globopt.lp.certificates import NEGLIGIBLE_COST, REACH
 from globopt.model import Array
+from globopt.model.polytope import ROW_FLOOR, ROW_SHARE
+from globopt.numerics import FEASIBILITY, NEGLIGIBLE, ROUNDOFF
 
 
 @vectorised
 def safe_bound(A: Array, cost: Array, lower: Array, upper: Array, multipliers: Array) -> float:
     """Return a lower bound on cost'x that is valid for any duals in multipliers[n:], and never NaN.
 
-    Duals that lean on an infinite side are set to zero, and multipliers[:n] receives the reduced costs,
+    Duals whose sign names an infinite side are set to zero, and multipliers[:n] receives the reduced costs,
     moved towards zero by their rounding error. Then each feasible (x, A x) costs at least the bound
     plus the sum of |multiplier| times the distance from the side that the multiplier's sign names.
     """
@@ -73,7 +75,8 @@ def meets_rows(A: Array, lower: Array, upper: Array, point: Array) -> bool:
             for j in range(size):
                 norm += abs(A[i, j])
                 magnitude += abs(A[i, j] * point[j])
-            allowed = 0.5 * min(1e-8 * min(norm, 1.0) + 1e-11 * magnitude, 1e-6 * max(min(abs(low), abs(high)), 1.0))
+            ceiling = FEASIBILITY * max(min(abs(low), abs(high)), 1.0)
+            allowed = 0.5 * min(ROW_FLOOR * min(norm, 1.0) + ROW_SHARE * magnitude, ceiling)
             if not low - allowed <= activity <= high + allowed:
                 return False
     return True

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from globopt.compiled import compiled
-from globopt.lp.certificates import ROUNDOFF
 from globopt.lp.dense.proofs import safe_bound
 from globopt.lp.dense.state import GROUP, LABEL, LOWER, MULTIPLIER, PRICE, UNIT, UPPER, VALUE, WORK, unpack
 from globopt.lp.dense.transfer import store_duals
 from globopt.model import Array
+from globopt.numerics import ROUNDOFF
 
-_WORTHWHILE = 0.02
+_WORTHWHILE = 0.02  # The share of a range that a reduction must gain to be worth its proof.
 
 
 @compiled

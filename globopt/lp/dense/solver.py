@@ -5,23 +5,27 @@ import math
 import numpy as np
 
 from globopt.compiled import compiled
-from globopt.lp.dense.pivoting import PRIMAL_TOLERANCE, REACHED, dual_simplex, jitter, move, primal_simplex
+from globopt.lp.dense.pivoting import PRIMAL_TOLERANCE, REACHED, dual_simplex, inward, jitter, move, primal_simplex
 from globopt.lp.dense.proofs import is_ray, meets_rows, safe_bound
-from globopt.lp.dense.state import AGE, LOWER, MULTIPLIER, PIVOTS, POINT, PRICE, UPPER, VALUE, unpack
+from globopt.lp.dense.state import AGE, LOWER, MULTIPLIER, PIVOTS, POINT, PRICE, UNIT, UPPER, VALUE, unpack
 from globopt.lp.dense.tableau import NONE, basis_of, factorise
 from globopt.lp.dense.transfer import compute_prices, compute_values, load_bounds, store_duals, store_point, store_ray
 from globopt.model import Array
+from globopt.numerics import WIDE
 
 OPTIMAL, INFEASIBLE, UNBOUNDED, CUTOFF, FAILED, UNFINISHED = range(6)
+"""Plain integers, because kernels keep them in arrays of floats, to which Numba cannot assign an enum."""
 
 WORK_LIMIT = 400_000_000
 """The tableau entries that one call may update before it hands control back."""
 
-_ROUNDS = 30
-_DUAL_TOLERANCE = 1e-12
-_HARRIS = 300.0
-_SHIFT = 1e-2
-_GAP = 1e-11
+_ROUNDS = 30  # Turns of the two methods; a sound solve takes two or three.
+_DUAL_TOLERANCE = 1e-12  # A share of the largest basic cost.
+_HARRIS = 300.0  # The ratio test's slack in the first turns, in tolerances.
+_SHIFT = 1e-2  # The price given to a variable that cannot flip, as a share of the largest.
+_GAP = 1e-11  # Value and bound agree within this share of their terms, unless the tableau has drifted.
+_TILT = 20 * _DUAL_TOLERANCE  # The least change of cost that the method is sure to notice.
+_IDLE = 1e4  # A tilt pays for a variable that is this many times nearer to one bound than to the other.
 
 
 @compiled
@@ -59,20 +63,34 @@ def _mend_prices(T: Array, V: Array, tolerance: float, scale: float) -> None:
             if abs(side) < math.inf:
                 move(T, V, j, side)
             else:
-                inward = (V[VALUE, j] < V[UPPER, j]) - (V[VALUE, j] > V[LOWER, j])
-                V[PRICE, j] = inward * _SHIFT * scale * jitter(j)
+                V[PRICE, j] = inward(V, j) * _SHIFT * scale * jitter(j)
 
 
 @compiled
-def _gap_is_closed(V: Array, cost: Array, lower: Array, upper: Array, bound: float) -> bool:
+def _gap_is_closed(V: Array, cost: Array, lower: Array, upper: Array, bound: float, widest: float) -> bool:
+    """Say whether only rounding parts value and bound, counting that of the ranges narrower than `widest`."""
     value, magnitude = 0.0, 0.0
     for j in range(len(cost)):
         width = upper[j] - lower[j]
         value += cost[j] * V[POINT, j]
-        magnitude += abs(cost[j]) * (abs(V[POINT, j]) + (width if width < math.inf else 0.0))
+        magnitude += abs(cost[j]) * (abs(V[POINT, j]) + (width if width < widest else 0.0))
     for k in range(len(cost), V.shape[1]):
         magnitude += abs(V[MULTIPLIER, k] * V[POINT, k])
     return value - bound <= _GAP * magnitude
+
+
+@compiled
+def _tilted(T: Array, V: Array, cost: Array, lower: Array, upper: Array) -> Array:
+    """Return the cost, changed a little in favour of each bound that lies far from the optimal point."""
+    height, size = T.shape
+    tilted, tilt = np.empty(size), 0.0
+    for i in range(height):
+        tilt = max(tilt, _TILT * abs(V[PRICE, size + i]))
+    for j in range(size):
+        below, above = V[POINT, j] - lower[j], upper[j] - V[POINT, j]
+        way = 1.0 if above > _IDLE * below else -1.0 if below > _IDLE * above else 0.0
+        tilted[j] = cost[j] - way * tilt / V[UNIT, j]
+    return tilted
 
 
 @compiled
@@ -81,6 +99,33 @@ def solve(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutof
 
     Costs and bounds may differ freely from the last call; A must be the matrix that the state was made for.
     `CUTOFF` means bound >= cutoff. After `UNFINISHED`, call again to go on; after `FAILED`, use another engine.
+
+    A reduced cost of zero has no certain sign, so the proof pays its rounding error times the farther bound,
+    which may be a big M. The duals for a tilted cost give it the sign of the nearer bound, and pay only for that.
+    """
+    status, bound = _simplex(state, A, cost, lower, upper, cutoff)
+    if status != OPTIMAL or bound >= cutoff:
+        return status, bound
+    T, V = unpack(state)
+    has_wide_range = False
+    for j in range(len(cost)):
+        has_wide_range |= WIDE <= upper[j] - lower[j] < math.inf
+    if has_wide_range and not _gap_is_closed(V, cost, lower, upper, bound, WIDE):
+        trial = state.copy()
+        if _simplex(trial, A, _tilted(T, V, cost, lower, upper), lower, upper, math.inf)[0] == OPTIMAL:
+            duals = unpack(trial)[1][MULTIPLIER]
+            sharper = safe_bound(A, cost, lower, upper, duals)
+            if sharper > bound:
+                bound = sharper
+                for k in range(len(duals)):
+                    V[MULTIPLIER, k] = duals[k]
+        state[PIVOTS] += trial[PIVOTS]
+    return status, bound
+
+
+@compiled
+def _simplex(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutoff: float) -> tuple[int, float]:
+    """Run the two methods in turns, and return a status that the original data confirms, with a safe bound.
 
     Each turn recomputes prices and values, which removes shifts and perturbations, and runs the method that
     the result calls for. An answer that fails its check is doubted: the tableau is factorised afresh, then
@@ -124,7 +169,7 @@ def solve(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutof
             bound = safe_bound(A, cost, lower, upper, duals)
             settled = doubts > 0 or state[AGE] <= min(height, size)
             checked = bound > -math.inf and meets_rows(A, lower, upper, point)
-            if checked and (settled or _gap_is_closed(V, cost, lower, upper, bound)):
+            if checked and (settled or _gap_is_closed(V, cost, lower, upper, bound, math.inf)):
                 return OPTIMAL, bound
             if bound >= cutoff:
                 return CUTOFF, bound

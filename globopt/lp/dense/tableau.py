@@ -27,9 +27,9 @@ NONE: Any = np.intp(-1)
 """No row or column. For a plain -1, Numba would compile a second copy of each kernel that it can reach."""
 
 _SCALING_PASSES = 8
-_UNIT_LIMIT = 2.0**20
-_SINGULAR = 1e-8
-_STABLE = 1e-3
+_UNIT_LIMIT = 2.0**20  # A stray tiny entry must not set a column's scale.
+_SINGULAR = 1e-8  # With no larger pivot, a column depends on the others in the basis.
+_STABLE = 1e-3  # The least pivot, as a share of its row, on which a changed row is eliminated in place.
 
 
 @vectorised

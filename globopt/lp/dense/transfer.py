@@ -6,7 +6,7 @@ from globopt.compiled import compiled, vectorised
 from globopt.lp.dense.state import LABEL, LOWER, MULTIPLIER, POINT, PRICE, UNIT, UPPER, VALUE, WEIGHT
 from globopt.model import Array
 
-_NOISE = 1e-13
+_NOISE = 1e-13  # Multipliers below this share of the largest are rounding noise.
 
 
 @compiled
