@@ -1,7 +1,7 @@
 """Products, ratios and functions of expressions, each in its simplest exact form."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -69,8 +69,18 @@ class Algebra:
             self.domain.append((f"the power {exponent:g}", base))
         return _wrapped(Atom("power", (base,), float(exponent)))
 
+    def raised(self, base: Expression, exponent: Expression) -> Expression:
+        """Return base ^ exponent. An exponent with variables in it needs a positive base."""
+        if not exponent.pieces:
+            return self.power(base, exponent.constant)
+        if not base.pieces and base.constant <= 0:
+            raise InputError(f"a power with a variable exponent needs a positive base, not {base.constant:g}")
+        return self.call("exp", [self.product(exponent, self.call("log", [base]))])
+
     def call(self, kind: str, arguments: Sequence[Expression]) -> Expression:
-        """Return a kind of term, or a NumPy function such as "sin", of the arguments."""
+        """Return a function of the arguments: a kind of atom such as "sin", or one made of those such as "log10"."""
+        if kind in _COMPOSED:
+            return _COMPOSED[kind](self, arguments[0])
         if len(arguments) == 1 and kind in ("min", "max", "norm"):
             return self.call("abs", arguments) if kind == "norm" else arguments[0].times(1.0)
         if kind in ("min", "max"):
@@ -82,6 +92,17 @@ class Algebra:
         return _wrapped(Atom(kind, tuple(arguments)))
 
 
+_COMPOSED: dict[str, Callable[[Algebra, Expression], Expression]] = {
+    "log2": lambda algebra, t: algebra.call("log", [t]).times(1 / math.log(2)),
+    "log10": lambda algebra, t: algebra.call("log", [t]).times(1 / math.log(10)),
+    "log1p": lambda algebra, t: algebra.call("log", [Expression(1.0).add(t)]),
+    "exp2": lambda algebra, t: algebra.call("exp", [t.times(math.log(2))]),
+    "expm1": lambda algebra, t: Expression(-1.0).add(algebra.call("exp", [t])),
+    "erfc": lambda algebra, t: Expression(1.0).add(algebra.call("erf", [t]), -1.0),
+    "square": lambda algebra, t: algebra.power(t, 2),
+}
+
+
 def _wrapped(atom: Atom, weight: float = 1.0) -> Expression:
     if atom.depth > MAX_DEPTH:
         raise InputError(f"has functions nested deeper than the limit of {MAX_DEPTH} levels")
@@ -89,8 +110,7 @@ def _wrapped(atom: Atom, weight: float = 1.0) -> Expression:
         raise InputError(f"has an expression with more than the limit of {MAX_EXTENT:,} functions in it")
     if any(argument.pieces for argument in atom.arguments):
         return Expression(atoms={atom: weight})
-    outside = (atom.kind == "sqrt" or not atom.exponent.is_integer()) and atom.arguments[0].constant < 0
-    if outside or not math.isfinite(value := atom.value(np.empty(0))):
+    if not math.isfinite(value := atom.value(())):
         raise InputError(f"{atom.text(())} has no finite value")
     return Expression(weight * value)
 
@@ -139,9 +159,7 @@ def _with_least_value(rows: list[list[float]], expression: Expression, used: lis
         return []
     R, x = np.array(rows), np.zeros(used[-1] + 1)
     x[used] = np.linalg.lstsq(R[:, :-1], -R[:, -1], rcond=None)[0]
-    summands = [expression.constant, *(weight * x[j] for j, weight in expression.linear.items())]
-    summands += [weight * x[i] * x[j] for (i, j), weight in expression.quadratic.items()]
-    summands += [weight * atom.value(x) for atom, weight in expression.atoms.items()]
+    summands = expression.summands(x)
     least, rounding = sum(summands), 8 * R.shape[1] * np.finfo(float).eps
     noise = rounding * sum(map(abs, summands)) + rounding**2 * R[:, -1] @ R[:, -1]
     return [*rows, [0.0] * len(used) + [math.sqrt(least)]] if least > noise else rows if least >= -noise else []

@@ -15,17 +15,20 @@ from globopt.model.affine import Affine
 from globopt.model.arrays import Array, Matrix, matrix
 from globopt.model.function import Function
 from globopt.model.polytope import Polytope
-from globopt.model.terms import CHARGE_THRESHOLD
+from globopt.model.values import FUNCTIONS, at_edge
 
 _SHOWN_PIECES, _SHOWN_LEVELS = 3, 3
+
+Known = dict["Atom", float]
+"""The atoms that have been evaluated at one point, so that a shared one is evaluated once."""
 
 
 @dataclass(frozen=True, eq=False)
 class Atom:
     """A nonlinear function of expressions.
 
-    `kind` is a kind of term, "product", "ratio" (the first argument over the second), or the name of a function
-    that the file format lacks, such as "sin". Only product, ratio, min, max and norm take several arguments.
+    `kind` is a kind of term, "product", "ratio" (the first argument over the second), or a key of
+    `values.FUNCTIONS` such as "sin". Only product, ratio, min, max and norm take several arguments.
     """
 
     kind: str
@@ -47,26 +50,18 @@ class Atom:
         """The number of atoms in it when it is written out, itself included."""
         return 1 + sum(atom.extent for part in self.arguments for atom in part.atoms)
 
-    def value(self, x: Array) -> float:
-        """Return the value at a point. An argument that rounding has pushed below the domain counts as zero."""
-        t = np.array([argument.value(x) for argument in self.arguments])
-        with np.errstate(all="ignore"):
-            match self.kind:
-                case "product":
-                    return float(t.prod())
-                case "ratio":
-                    return float(t[0] / t[1])
-                case "norm":
-                    return float(np.linalg.norm(t))
-                case "min" | "max":
-                    return float(getattr(t, self.kind)())
-                case "fixed-charge":
-                    return float(t[0] > CHARGE_THRESHOLD)
-                case "sqrt":
-                    return math.sqrt(max(t[0], 0.0))
-                case "power":
-                    return float((t[0] if self.exponent.is_integer() else np.maximum(t[0], 0.0)) ** self.exponent)
-            return float(getattr(np, self.kind)(t[0]))
+    def value(self, x: Array | Sequence[float], known: Known | None = None) -> float:
+        """Return the value at a point, or NaN. An argument that rounding has pushed below a root's domain is zero."""
+        known = {} if known is None else known
+        t = [argument.value(x, known) for argument in self.arguments]
+        if math.isnan(sum(t)):
+            return math.nan
+        if self.kind == "power":
+            t.append(self.exponent)
+        try:
+            return FUNCTIONS[self.kind](*t)
+        except (ValueError, ArithmeticError):
+            return at_edge(self.kind, t, sum(map(abs, self.arguments[0].summands(x, known))))
 
     def text(self, names: Sequence[str], levels: int = _SHOWN_LEVELS) -> str:
         """Return a short form for messages."""
@@ -105,8 +100,11 @@ class Expression:
         for term in function.terms:
             rows = cls.of_rows(term.argument.A, term.argument.b)
             groups = [(row,) for row in rows] if term.separable else [tuple(rows)]
-            weighted = zip(groups, term.weights.tolist(), strict=True)
-            found.atoms |= {Atom(term.kind, group, term.exponent): weight for group, weight in weighted if weight}
+            for group, weight in zip(groups, term.weights.tolist(), strict=True):
+                if term.kind == "power" and term.exponent in (0, 1):
+                    found.add(group[0] if term.exponent else cls(1.0), weight)
+                elif weight:
+                    found.atoms[Atom(term.kind, group, term.exponent)] = weight
         return found
 
     @property
@@ -140,14 +138,31 @@ class Expression:
         """Return a new expression, factor * this one."""
         return Expression().add(self, factor)
 
-    def value(self, x: Array) -> float:
-        """Return the value at a point."""
-        return float(
-            self.constant
-            + sum(weight * x[j] for j, weight in self.linear.items())
-            + sum(weight * x[i] * x[j] for (i, j), weight in self.quadratic.items())
-            + sum(weight * atom.value(x) for atom, weight in self.atoms.items())
-        )
+    def value(self, x: Array | Sequence[float], known: Known | None = None) -> float:
+        """Return the value at a point, or NaN if a part of it has no finite value. A list is the quickest point."""
+        total = self.constant
+        for j, weight in self.linear.items():
+            total += weight * x[j]
+        for (i, j), weight in self.quadratic.items():
+            total += weight * x[i] * x[j]
+        if self.atoms:
+            known = {} if known is None else known
+            for atom, weight in self.atoms.items():
+                if (value := known.get(atom)) is None:
+                    value = known[atom] = atom.value(x, known)
+                total += weight * value
+        return float(total) if math.isfinite(total) else math.nan
+
+    def values(self, points: Array) -> Array:
+        """Return the value at one point, or at each row of points."""
+        found = [self.value(x) for x in points.reshape(-1, points.shape[-1]).tolist()]
+        return np.array(found).reshape(points.shape[:-1])
+
+    def summands(self, x: Array | Sequence[float], known: Known | None = None) -> list[float]:
+        """Return the numbers that add up to the value at a point."""
+        found = [self.constant, *(weight * x[j] for j, weight in self.linear.items())]
+        found += [weight * x[i] * x[j] for (i, j), weight in self.quadratic.items()]
+        return found + [weight * atom.value(x, known) for atom, weight in self.atoms.items()]
 
     def text(self, names: Sequence[str], levels: int = _SHOWN_LEVELS) -> str:
         """Return a short form for messages."""
@@ -208,6 +223,18 @@ class Model:
         self.upper.append(upper)
         return self.size - 1
 
+    def add_polytope(self, polytope: Polytope, names: Iterable[str]) -> None:
+        """Add a polytope's variables, after those that are there, and its rows."""
+        first = self.size
+        self.variables += names
+        self.lower += polytope.lower.tolist()
+        self.upper += polytope.upper.tolist()
+        bodies = [Expression() for _ in polytope.row_lower]
+        for i, j, weight in _entries(polytope.A):
+            bodies[i].linear[first + j] = weight
+        for body, lower, upper in zip(bodies, polytope.row_lower.tolist(), polytope.row_upper.tolist(), strict=True):
+            self.rows.append(Row(f"row {len(self.rows)}", body, lower, upper))
+
     def affine(self, expressions: Sequence[Expression]) -> Affine:
         """Return the affine parts of some expressions as the rows of a map."""
         entries = {
@@ -217,6 +244,20 @@ class Model:
             "data": [weight for row in expressions for weight in row.linear.values()],
         }
         return Affine(matrix(entries, self.size, "coefficients"), np.array([row.constant for row in expressions]))
+
+    @cached_property
+    def atoms(self) -> list[Atom]:
+        """Every atom of the finished model once, the outer ones first."""
+        found = dict(self.objective.atoms)
+        for row in self.rows:
+            found |= row.expression.atoms
+        listed = list(found)
+        for atom in listed:  # The list grows as it is read.
+            for argument in atom.arguments:
+                if argument.atoms:
+                    listed += [inner for inner in argument.atoms if inner not in found]
+                    found |= argument.atoms
+        return listed
 
     @cached_property
     def polytope(self) -> Polytope:

@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from globopt.errors import InputError, suggestion
+from globopt.model import judging
 from globopt.model.arrays import MAX_DIMENSION, Array, plain, vector, width
 from globopt.model.function import Constraint, Function
-from globopt.model.general import Model
+from globopt.model.general import Expression, Model, Row
 from globopt.model.polytope import Polytope
 from globopt.model.schema import FORMAT_VERSION, ConstraintKey, FunctionKey, Header, ProblemFile
 
@@ -36,6 +37,8 @@ class Problem(ABC):
     """Set by a reader that reformulated a model: maps this problem's `Result` to the model's variables."""
     fallback: Callable[[], "Problem"] | None = None
     """Set by a reader that recognised the class: gives the model as a `nonlinear` problem, should this one fail."""
+    written: Model | None = None
+    """The model as it was written, if this problem stands for one with the same variables. It judges the points."""
     integers: Array = np.empty(0, np.intp)
     """The indices of the variables that must be whole."""
 
@@ -98,6 +101,26 @@ class Problem(ABC):
         """
         return None
 
+    def model_with(
+        self, objective: Expression | Function | None, constraints: Sequence[Constraint] | None = None
+    ) -> Model | None:
+        """For `to_model`: return the model of an objective over this problem's polytope, integers and constraints.
+
+        Returns None if the objective is None, or a function holds a callable.
+        """
+        constraints = self.constraints if constraints is None else constraints
+        if objective is None or any(row.function.callables for row in constraints):
+            return None
+        if isinstance(objective, Function):
+            if objective.callables:
+                return None
+            objective = Expression.of_function(objective)
+        model = Model(objective=objective, sense=self.sense, name=self.name, integers=set(self.integers.tolist()))
+        model.add_polytope(self.polytope, self.variables or (f"x[{j}]" for j in range(self.size)))
+        for index, row in enumerate(constraints):
+            model.rows.append(Row(f"constraints[{index}]", Expression.of_function(row.function), row.lower, row.upper))
+        return model
+
     def tidy(self, points: Array) -> Array:
         """Return candidate points cleared of rounding noise, before they are judged."""
         points = np.minimum(np.maximum(points, self.polytope.lower), self.polytope.upper)
@@ -107,10 +130,13 @@ class Problem(ABC):
 
     def feasible(self, points: Array) -> Array:
         """Say which rows of points are feasible."""
+        return self._meets(points, self.constraints) if self.written is None else judging.feasible(self.written, points)
+
+    def _meets(self, points: Array, constraints: Sequence[Constraint]) -> Array:
         met = self.polytope.contains(points)
         if len(self.integers):
             met &= (points[..., self.integers] % 1 == 0).all(axis=-1)
-        for constraint in self.constraints:
+        for constraint in constraints:
             if met.any():
                 met &= constraint.holds(points)
         return met
@@ -154,12 +180,24 @@ class Program(Problem):
         super().__init__(width(common.get("A_ub"), common.get("A_eq"), objective, *functions), **common)
         self.objective = Function.parse(objective, self.size, "objective")
         self.constraints = Constraint.parse_all(constraints, self.size)
+        # A subclass may put other forms in those two, for its methods. Points are judged by what was given.
+        self._objective, self._constraints = self.objective, self.constraints
 
     def value(self, points: Array) -> Array:
-        return self.objective(points)
+        if self.written is not None and self.written.objective.atoms:
+            return self.written.objective.values(points)
+        return self._objective(points)
+
+    def feasible(self, points: Array) -> Array:
+        if self.written is not None and self._constraints:
+            return judging.feasible(self.written, points)
+        return self._meets(points, self._constraints)
 
     def keys(self) -> dict[str, Any]:
-        return {"objective": self.objective, "constraints": self.constraints or None}
+        return {"objective": self._objective, "constraints": self._constraints or None}
+
+    def to_model(self) -> Model | None:
+        return self.written or self.model_with(self._objective, self._constraints)
 
     def summary(self, details: Mapping[str, Any]) -> list[tuple[str, float | str]]:
         """Show in what sense the result is optimal, if a part has qualified it."""

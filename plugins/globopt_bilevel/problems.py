@@ -16,6 +16,7 @@ from globopt.model import (
     Function,
     FunctionKey,
     MatrixKey,
+    Model,
     Polytope,
     Problem,
     ProblemFile,
@@ -25,6 +26,7 @@ from globopt.model import (
     vector,
     width,
 )
+from globopt_bilevel.algebraic import entangled, refuse_integers, with_conditions
 from globopt_bilevel.conditions import Conditions
 
 _ROW_KEYS = ("A_ub", "b_ub", "A_eq", "b_eq")
@@ -53,6 +55,9 @@ class Nested(Problem):
         met = self.outer.contains(points)
         met[met] = self.conditions.hold(points[met])
         return met
+
+    def to_model(self) -> Model | None:
+        return with_conditions(self.model_with(self.objective), self.outer, self.conditions)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Return points of the faces that random multipliers make optimal."""
@@ -102,6 +107,7 @@ class Bilevel(Nested):
         if not len(indices) or len(set(indices)) < len(indices) or not set(indices) <= set(range(self.size)):
             raise InputError(f"expected distinct indices from 0 to {self.size - 1}, at least one", "follower.variables")
         self._followed = indices.astype(np.intp)
+        refuse_integers(self, self._followed, "the follower")
         self._costs = vector(follower["linear"], self.size, "follower.linear")
         try:
             rows = Polytope.parse(self.size, *(follower.get(key) for key in _ROW_KEYS))
@@ -159,6 +165,8 @@ class EfficientSet(Nested):
             if word not in choices:
                 raise InputError(f"{word!r} is unknown; {suggestion(str(word), choices)}", field)
         self.criteria_sense, self.efficiency = criteria_sense, efficiency
+        if len(self.integers):
+            refuse_integers(self, entangled(self.criteria, self.polytope), "the multiobjective program")
 
     @cached_property
     def conditions(self) -> Conditions:

@@ -12,6 +12,7 @@ from globopt.model import (
     Array,
     Function,
     FunctionKey,
+    Model,
     Numbers,
     Problem,
     ProblemFile,
@@ -19,6 +20,7 @@ from globopt.model import (
     vector,
     width,
 )
+from globopt_concave.algebraic import product_of_powers
 
 
 class ConcaveFile(ProblemFile, kw_only=True):
@@ -52,6 +54,9 @@ class Concave(Problem):
 
     def keys(self) -> dict[str, Any]:
         return {"objective": self.objective}
+
+    def to_model(self) -> Model | None:
+        return self.model_with(self.objective)
 
     def prepare(self) -> Any:
         from globopt_concave.model import concave_model
@@ -97,6 +102,9 @@ class Multiplicative(Problem):
 
     def keys(self) -> dict[str, Any]:
         return {"factors": self.factors, "exponents": self.exponents if (self.exponents != 1).any() else None}
+
+    def to_model(self) -> Model | None:
+        return self.model_with(product_of_powers(self.factors, self.exponents))
 
     def prepare(self) -> Any:
         from globopt_concave.model import product_model

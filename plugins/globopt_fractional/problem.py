@@ -6,7 +6,8 @@ from typing import Any, Literal
 import numpy as np
 
 from globopt.errors import InputError, suggestion
-from globopt.model import Array, Constraint, ConstraintKey, Function, FunctionKey, Problem, ProblemFile, width
+from globopt.model import Array, Constraint, ConstraintKey, Function, FunctionKey, Model, Problem, ProblemFile, width
+from globopt_fractional.algebraic import combined_ratios
 
 COMBINATIONS = ("sum", "max", "min")
 
@@ -57,6 +58,9 @@ class Fractional(Problem):
     def keys(self) -> dict[str, Any]:
         ratios = {"numerators": self.numerators, "denominators": self.denominators, "combine": self.combine}
         return ratios | {"constraints": self.constraints or None}
+
+    def to_model(self) -> Model | None:
+        return self.written or self.model_with(combined_ratios(self.numerators, self.denominators, self.combine))
 
     def prepare(self) -> Any:
         """Prove that no denominator vanishes on the feasible set, and return the `RatioModel`."""

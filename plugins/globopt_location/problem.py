@@ -5,7 +5,8 @@ from typing import Any, Literal
 import numpy as np
 
 from globopt.errors import InputError, suggestion
-from globopt.model import Array, MatrixKey, Numbers, Polytope, Problem, ProblemFile, dense, matrix, vector
+from globopt.model import Array, MatrixKey, Model, Numbers, Polytope, Problem, ProblemFile, dense, matrix, vector
+from globopt_location.algebraic import weighted_distances
 
 PROFILES = ("distance", "exponential", "inverse", "ramp")
 _MOST_FACILITIES = 10
@@ -56,6 +57,8 @@ class Location(Problem):
         if keys["bounds"] is None:
             keys["bounds"] = np.column_stack([self.users.min(axis=0), self.users.max(axis=0)])
         self.region = region = Polytope.parse(2, **keys)
+        if (flags := common.get("integrality")) is not None:
+            common["integrality"] = _for_each_facility(flags, self.facilities)
         super().__init__(2 * self.facilities, **common)
         sides = (region.row_lower, region.row_upper, region.lower, region.upper)
         self.polytope = Polytope(np.kron(np.eye(facilities), dense(region.A)), *(np.tile(s, facilities) for s in sides))
@@ -85,9 +88,21 @@ class Location(Problem):
         keys = {"users": self.users, "weights": self.weights, "profile": self.profile, "radius": radius}
         return keys | {"facilities": self.facilities} | self.region.to_dict()
 
+    def to_model(self) -> Model | None:
+        return self.model_with(weighted_distances(self.users, self.weights, self.radius, self.profile, self.facilities))
+
     def solution(self, point: Array) -> tuple[Array, dict[str, Any]]:
         point = ordered(point[None])[0]
         return point, {"facilities": point.reshape(-1, 2), "nearest": self._distances(point).argmin(axis=0)}
+
+
+def _for_each_facility(integrality: Any, facilities: int) -> Array:
+    """Facilities are interchangeable, so they share their flags as they share their region."""
+    size = 2 if np.size(integrality) == 2 else 2 * facilities
+    flags = vector(integrality, size, "integrality", broadcast=True).reshape(-1, 2)
+    if (flags != flags[0]).any():
+        raise InputError("differs between facilities; give one number, or one for x and one for y", "integrality")
+    return np.tile(flags[0], facilities)
 
 
 def ordered(points: Array) -> Array:

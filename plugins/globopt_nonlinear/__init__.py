@@ -1,1 +1,5 @@
 """The class `nonlinear`: any algebraic model."""
+
+from globopt_nonlinear.problem import Nonlinear
+
+__all__ = ["Nonlinear"]

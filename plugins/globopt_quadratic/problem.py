@@ -12,7 +12,8 @@ class Quadratic(Program):
     """A quadratic objective under quadratic constraints, convex or not, equalities included.
 
     `objective` is a function {"constant", "linear", "quadratic"}, and `constraints` a list of
-    {"function", "lb", "ub"}. Terms that are powers with the exponent 2 are multiplied out.
+    {"function", "lb", "ub"}. Terms may be powers with the exponent 2. They are multiplied out in the attributes
+    `objective` and `constraints`, which the methods read, but not where a point is judged.
     """
 
     kind = "quadratic"

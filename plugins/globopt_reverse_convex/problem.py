@@ -4,7 +4,18 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from globopt import InputError
-from globopt.model import Array, Constraint, ConstraintKey, Function, FunctionKey, Problem, ProblemFile, vector, width
+from globopt.model import (
+    Array,
+    Constraint,
+    ConstraintKey,
+    Function,
+    FunctionKey,
+    Model,
+    Problem,
+    ProblemFile,
+    vector,
+    width,
+)
 
 if TYPE_CHECKING:
     from globopt_reverse_convex.model import Program
@@ -39,6 +50,9 @@ class ReverseConvex(Problem):
 
     def keys(self) -> dict[str, Any]:
         return {"objective": self.objective, "constraints": self.constraints}
+
+    def to_model(self) -> Model | None:
+        return self.model_with(self.objective)
 
     def prepare(self) -> "Program":
         from globopt_reverse_convex.model import prepare

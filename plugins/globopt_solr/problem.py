@@ -5,7 +5,8 @@ from typing import Any, Literal
 import numpy as np
 
 from globopt.errors import InputError, suggestion
-from globopt.model import Affine, AffineKey, Array, Problem, ProblemFile, vector, width
+from globopt.model import Affine, AffineKey, Array, Model, Problem, ProblemFile, vector, width
+from globopt_solr.algebraic import sum_of_ratios
 from globopt_solr.model import Ratios
 
 LOSSES = {"none": np.asarray, "abs": np.abs, "square": np.square}
@@ -53,6 +54,9 @@ class SumOfRatios(Problem):
             "linear": self.linear if self.linear.any() else None,
             "loss": None if self.loss == "none" else self.loss,
         }
+
+    def to_model(self) -> Model | None:
+        return self.model_with(sum_of_ratios(self.numerators, self.denominators, self.loss, self.linear))
 
     def prepare(self) -> Ratios:
         return Ratios(self.numerators, self.denominators, self.linear, self.loss, self.sign, self.polytope)

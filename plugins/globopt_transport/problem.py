@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from globopt.errors import InputError
-from globopt.model import Array, Function, FunctionKey, Header, Problem, matrix, vector
+from globopt.model import Array, Function, FunctionKey, Header, Model, Problem, matrix, vector
+from globopt_transport.algebraic import plan_model
 
 if TYPE_CHECKING:
     from globopt_transport.graph import Routes
@@ -76,6 +77,11 @@ class ProductionTransport(Problem):
         from globopt_transport.network import Network
 
         return Network(self)
+
+    def to_model(self) -> Model | None:
+        return plan_model(
+            self.capacity, self.demand, self.shipping_cost, self.production_cost, self.labels(), self.sense
+        )
 
     def labels(self) -> tuple[Sequence[str], Sequence[str]]:
         """Return what to call the factories and the warehouses: their names, or their places counted from 0."""
