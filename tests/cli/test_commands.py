@@ -124,7 +124,9 @@ def test_start_up_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_a_first_run_says_that_it_compiles(tmp_path):
+def test_a_first_run_says_that_it_compiles(tmp_path, monkeypatch):
+    monkeypatch.setenv("GLOBOPT_CACHE", str(tmp_path))
+    monkeypatch.setenv("GLOBOPT_COMPILE", "always")
     (tmp_path / "kernel.py").write_text("from globopt.compiled import compiled\n\ncompiled(lambda x: x + 1)(1)\n")
     first, second = (subprocess.run([sys.executable, tmp_path / "kernel.py"], capture_output=True) for _ in range(2))
     assert b"Compiling" in first.stderr
