@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from time import perf_counter
+from typing import Literal
 
 __all__ = ["Run", "Stop", "current"]
 
@@ -32,13 +33,14 @@ class Run:
         self.lp_engine = lp_engine
         self.interrupted = False
         self.counters: Counter[str] = Counter()
-        self.compile_seconds = 0.0
+        self.load_seconds = self.compile_seconds = 0.0
+        self._outer = _current.get()
         self._started = perf_counter()
         self._time_limit = math.inf if time_limit is None else time_limit
 
     def elapsed(self) -> float:
-        """Return the seconds used so far. Compiling, which happens once for an installation, is left out."""
-        return perf_counter() - self._started - self.compile_seconds
+        """Return the seconds used so far. Loading code and waiting for the compiler are left out."""
+        return perf_counter() - self._started - self.load_seconds - self.compile_seconds
 
     def remaining(self) -> float:
         """Return the seconds left, infinite without a limit."""
@@ -71,3 +73,17 @@ _current: ContextVar[Run | None] = ContextVar("globopt_run", default=None)
 def current() -> Run:
     """Return the solve under way; outside one, a run with no limit."""
     return _current.get() or Run()
+
+
+@contextmanager
+def off_the_clock(account: Literal["load_seconds", "compile_seconds"]) -> Iterator[None]:
+    """Book a block's time to an account of the solves under way, less what blocks inside it have booked."""
+    run = _current.get()
+    started = run.elapsed() if run else 0.0
+    try:
+        yield
+    finally:
+        seconds = run.elapsed() - started if run else 0.0
+        while run is not None:
+            setattr(run, account, getattr(run, account) + seconds)
+            run = run._outer

@@ -1,11 +1,19 @@
 """The object that stands for a decorated function."""
 
+import os
 from collections.abc import Callable
 from functools import partial, update_wrapper
 from types import FunctionType
 from typing import Any, cast
 
 from globopt.compiled.source import Source
+from globopt.errors import InputError
+
+
+def follow_setting() -> None:
+    """Check `GLOBOPT_COMPILE`."""
+    if (mode := os.environ.get("GLOBOPT_COMPILE") or "auto") not in ("auto", "always", "never"):
+        raise InputError(f"is {mode!r}; expected auto, always or never", "GLOBOPT_COMPILE")
 
 
 class Kernel(partial[Any]):

@@ -10,8 +10,8 @@ import gc
 import logging
 import pickle
 import sys
+from contextlib import ExitStack
 from functools import cache, partial
-from time import perf_counter
 from typing import Any
 
 import llvmlite
@@ -24,7 +24,7 @@ from numba.core.registry import CPUDispatcher
 
 from globopt.compiled import cache as disk
 from globopt.compiled.source import Source, digest
-from globopt.runtime import current
+from globopt.runtime import off_the_clock
 
 _FORMAT = 1
 """Raise it with any change here that alters the machine code."""
@@ -116,6 +116,7 @@ class _Cache(NullCache):
         key = digest((versions, settings, self._variant, [_spell(kind) for kind in signature]))
         return f"{self._source.digest}/{key}.{'entry' if self._variant[0] else 'callee'}"
 
+    @off_the_clock("load_seconds")
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         content = disk.read(self._name(signature, context))
@@ -143,12 +144,13 @@ class _Announcer(event.Listener):
     """
 
     def __init__(self) -> None:
-        self.depth, self.started, self.announced = 0, 0.0, False
+        self.depth, self.clock, self.announced = 0, ExitStack(), False
         self.thresholds = gc.get_threshold()
 
     def on_start(self, happened: Any) -> None:
         if self.depth == 0:
-            self.started, self.thresholds = perf_counter(), gc.get_threshold()
+            self.clock.enter_context(off_the_clock("compile_seconds"))
+            self.thresholds = gc.get_threshold()
             gc.set_threshold(200_000)
         self.depth += 1
         if not self.announced and isinstance(happened.data["dispatcher"], _Dispatcher):
@@ -159,7 +161,7 @@ class _Announcer(event.Listener):
         self.depth -= 1
         if self.depth == 0:
             gc.set_threshold(*self.thresholds)
-            current().compile_seconds += perf_counter() - self.started
+            self.clock.close()
 
 
 event.register("numba:compile", _Announcer())

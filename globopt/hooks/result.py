@@ -25,6 +25,11 @@ class Result:
     branchings: int = 0
     """The number of regions that were split."""
     seconds: float = 0.0
+    """The time for setting up and searching. It is what `time_limit` limits."""
+    load_seconds: float = 0.0
+    """The time, besides `seconds`, for importing libraries and loading compiled code."""
+    compile_seconds: float = 0.0
+    """The time, besides `seconds`, that the solve waited for the compiler."""
     method: Mapping[str, Any] = field(default_factory=dict)
     """The method's name and the parts used."""
     details: Mapping[str, Any] = field(default_factory=dict)

@@ -22,6 +22,8 @@ class _ResultFile(msgspec.Struct, kw_only=True):
     nodes: int
     branchings: int
     seconds: float
+    load_seconds: float = 0.0
+    compile_seconds: float = 0.0
     method: dict[str, Any]
     details: dict[str, Any]
     problem: str

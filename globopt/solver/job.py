@@ -136,6 +136,8 @@ class Job:
             nodes=tally.nodes if tally else 0,
             branchings=tally.branchings if tally else 0,
             seconds=run.elapsed(),
+            load_seconds=run.load_seconds,
+            compile_seconds=run.compile_seconds,
             method=self.plan.describe() if self.plan else {"name": self.options.choice.method},
             details=details,
             problem=problem.kind,

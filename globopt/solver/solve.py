@@ -5,10 +5,12 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from globopt.compiled.kernel import follow_setting
 from globopt.errors import Infeasible, InputError, Unbounded
 from globopt.hooks import Observer, Result, registry
 from globopt.model import Problem
 from globopt.runtime import Run, Stop
+from globopt.solver.imports import imports_off_the_clock
 from globopt.solver.job import Job
 from globopt.solver.options import CHECKPOINT_INTERVAL, Choice, Execution, Options, names
 from globopt.solver.signals import interruptible
@@ -42,7 +44,8 @@ def solve(
 
     A part that is named overrides the method's; options follow its name, as in "bisection:ratio=0.4".
     The gap is closed when |objective - bound| <= max(abs_gap, rel_gap * |objective|). `time_limit` is in
-    seconds, and `memory_limit`, on the open regions, in MiB. Ctrl-C returns the best point and a valid bound.
+    seconds, and leaves out the loading of code. `memory_limit`, on the open regions, is in MiB.
+    Ctrl-C returns the best point and a valid bound.
     Raises `InputError` for a problem outside its class's assumptions, and for parts that do not fit.
 
     `workers` processes share the search, this one included; `scheduler`, the address or a client of a Dask
@@ -56,8 +59,9 @@ def solve(
     options = Options(choice, abs_gap, rel_gap, time_limit, node_limit, memory_limit, lp_engine, check_bounds)
     execution = Execution(workers, scheduler, checkpoint, checkpoint_interval, resume)
     job = Job(problem, options, [*observers, *registry.observers(problem)])
+    follow_setting()
     run = Run(time_limit, lp_engine)
-    with run.active(), interruptible(run, also_terminate=checkpoint is not None):
+    with run.active(), imports_off_the_clock(), interruptible(run, also_terminate=checkpoint is not None):
         try:
             _search(job, execution)
             result = job.result()
