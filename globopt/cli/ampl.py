@@ -39,7 +39,7 @@ def ampl(stub: str, words: tuple[str, ...]) -> int:
     check_writable(answer)
 
     def reply(code: int, lines: list[str], result: globopt.Result | None = None) -> None:
-        message = [printable(line) for line in (f"globopt {globopt.__version__}: {lines[0]}", *lines[1:])]
+        message = [_without_colons(line) for line in (f"globopt {globopt.__version__}, {lines[0]}", *lines[1:])]
         write_text(answer, sol.render(header, message, code, result))
         show_table((line,) for line in message)
 
@@ -54,6 +54,11 @@ def ampl(stub: str, words: tuple[str, ...]) -> int:
     else:
         reply(sol.status_code(result), _message(problem, result), result)
     return 0
+
+
+def _without_colons(line: str) -> str:
+    """Pyomo shows a colon in a solver's message as an escape code."""
+    return printable(line).replace(": ", " - ").replace(":", " ")
 
 
 def _message(problem: globopt.Problem, result: globopt.Result) -> list[str]:

@@ -1,33 +1,20 @@
-"""The reader of CPLEX's LP format, in the dialects of CPLEX, Gurobi, HiGHS, Pyomo and SCIP."""
+"""The reader of CPLEX's LP format, in the dialects of CPLEX, Gurobi, HiGHS, PuLP, Pyomo and SCIP."""
 
 import math
-import re
 
 from globopt.errors import InputError
+from globopt.frontends.discrete import Disjunctions, Indicator, OrderedSet, make_binary
+from globopt.frontends.lp_tokens import HEADING, LOOKAHEAD, NUMBER_STARTS, Tokens, is_name
 from globopt.frontends.presolve import to_problem
-from globopt.frontends.text import coefficient, discrete, quoted, side, split_lines
+from globopt.frontends.text import coefficient, quoted, several_objectives, side, warn
 from globopt.io.text import StrPath, read_text
 from globopt.model import Expression, Model, Problem, Row
 
-_LETTER = r"[^\s\x00-\x1f\[\]<>=+\-*^:]"
-_TOKEN = re.compile(
-    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-    |(?P<relation><=|=<|>=|=>|==|[<>=])
-    |(?P<name>(?![./,;]){_LETTER}++(?:\[(?:{_LETTER}|-)*+\]{_LETTER}*+)*+)
-    |(?P<symbol>->|\S)""",
-    re.VERBOSE,
-)
-_SECTION = re.compile(
-    r"""\s*+(?:(?P<min>min(?:imi[sz]e|imum)?)|(?P<max>max(?:imi[sz]e|imum)?)
-    |(?P<rows>subject\s+to|such\s+that|s\.t\.?|st\.?|lazy\s+constraints)|(?P<bounds>bounds?)
-    |(?P<other>user\s+cuts|general\s+constraints|pwl(?:obj)?|sos|scenario)
-    |(?P<integer>gen(?:erals?)?|integers?)|(?P<binary>bin(?:ary|aries)?)|(?P<semicontinuous>semi(?:s|-continuous)?)
-    |(?P<end>end))(?:\s*:\s*$|(?!\S)(?!\s*(?:[:<>=*^]|free\s*$)))""",
-    re.VERBOSE | re.IGNORECASE,
-)
 _RELATIONS = {"<=": "<", "=<": "<", "<": "<", ">=": ">", "=>": ">", ">": ">", "=": "=", "==": "="}
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _SIGNS = {"+": 1.0, "-": -1.0}
+_INFINITIES = ("inf", "infinity")
+_SET_WIDTHS = {"S1": 1, "S2": 2}
 
 
 def read(path: StrPath, kind: str | None = None) -> Problem:
@@ -37,202 +24,260 @@ def read(path: StrPath, kind: str | None = None) -> Problem:
 
 def parse(text: str) -> Model:
     """Return the model in the text of an LP file."""
-    parser = _Parser(text)
+    parser = _Parser(tokens := Tokens(text))
     try:
-        return parser.model_in_sections()
+        parser.read_sections()
     except InputError as error:
-        raise InputError(error.cause, f"line {parser.line}") from None
-
-
-def _tokens(text: str) -> list[tuple[str, str, int]]:
-    """Return the kind, text and line of each token. A keyword counts only at the start of a line."""
-    tokens: list[tuple[str, str, int]] = []
-    for number, line in enumerate(split_lines(text), 1):
-        line, start = line.partition("\\")[0], 0
-        if (found := _SECTION.match(line)) and not (tokens and tokens[-1][1] in ("+", "-", "*", "[")):
-            section, start = str(found.lastgroup), found.end()
-            names_objective = len(tokens) == 1 and ":" in found[0] and section != "rows"
-            if not tokens or not (names_objective or section in ("min", "max")):
-                tokens.append(("section", found[section] if section == "other" else section, number))
-            else:
-                start = 0
-        tokens += [(str(token.lastgroup), token[0], number) for token in _TOKEN.finditer(line, start)]
-    return [*tokens, *[("section", "", tokens[-1][2] if tokens else 1)] * 4]
+        raise InputError(error.cause, f"line {tokens.line(parser.at - 1)}") from None
+    parser.disjunctions.add_to(parser.model)
+    return parser.model
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.tokens, self.at, self.line = _tokens(text), 0, 1
+    """An error is about the last token that was taken."""
+
+    def __init__(self, tokens: Tokens) -> None:
+        self.tokens, self.words, self.at = tokens, tokens.words, 0
         self.model, self.indices = Model(), dict[str, int]()
+        self.binaries, self.disjunctions = list[int](), Disjunctions()
+        self.in_objective = True
 
-    def model_in_sections(self) -> Model:
-        if self.peek() != "section" or self.word() not in ("min", "max"):
-            raise self.unexpected("Minimize or Maximize")
-        self.model.sense = self.take()
-        self.label()
-        self.model.objective = self.expression()
-        while True:
-            if self.peek() != "section" or not self.word():
+    def read_sections(self) -> None:
+        words, model = self.words, self.model
+        self.objective()
+        statements = {
+            "rows": self.row,
+            "bounds": self.bound,
+            "integer": lambda: model.integers.add(self.variable()),
+            "binary": lambda: self.binaries.append(self.variable()),
+            "semicontinuous": lambda: self.disjunctions.semicontinuous.add(self.variable()),
+            "sos": self.ordered_set,
+        }
+        while words[self.at] != HEADING + "end":
+            if words[self.at][0] != HEADING or words[self.at] == HEADING:
                 raise self.unexpected("+, - or a section such as Subject To or End")
-            if (section := self.take()) == "end":
-                break
-            while self.peek() != "section":
-                self.statement(section)
-        if self.word():
+            section = self.take()[1:]
+            while words[self.at][0] != HEADING:
+                if section not in statements:
+                    raise InputError(f"the section {quoted(section)} is not supported")
+                statements[section]()
+        self.take()
+        if words[self.at] != HEADING:
             raise self.unexpected("nothing after End")
-        return self.model
+        self.finish_binaries()
 
-    def statement(self, section: str) -> None:
-        if section == "rows":
-            self.model.rows.append(self.row())
-        elif section == "bounds":
-            self.bound()
-        elif section in ("integer", "binary", "semicontinuous"):
-            raise discrete(f"the {section} variable {quoted(self.take())}")
+    def objective(self) -> None:
+        if self.words[0] not in (HEADING + "min", HEADING + "max"):
+            raise self.unexpected("Minimize or Maximize")
+        self.model.sense = self.take()[1:]
+        if "".join(self.words[1:4]).lower() == "multi-objectives":
+            raise several_objectives()
+        self.tokens.warn_of_hyphens()
+        self.label()
+        self.model.objective, self.in_objective = self.expression(), False
+        if self.label():
+            raise several_objectives()
+
+    def finish_binaries(self) -> None:
+        model = self.model
+        if wide := [j for j in self.binaries if model.lower[j] < 0 or 1 < model.upper[j] < math.inf]:
+            name = quoted(model.variables[wide[0]])
+            warn(f"{name} is binary but has wider bounds; it is read as 0 or 1. List it under General to keep them")
+        for j in self.binaries:
+            make_binary(model, j)
+
+    def row(self) -> None:
+        words, label = self.words, self.label()
+        name = label or f"c{len(self.model.rows) + len(self.disjunctions.indicators) + 1}"
+        if words[self.at + 3] == "->" and words[self.at + 1] in ("=", "=="):
+            binary, _, value, _ = self.variable(), self.take(), self.number(), self.take()
+            if value not in (0, 1):
+                raise InputError("an indicator constraint starts with a binary variable = 0 or = 1")
+            self.disjunctions.indicators.append(Indicator(self.constraint(name), binary, value == 1))
+        elif label or words[self.at] not in _RELATIONS:
+            self.model.rows.append(self.constraint(name))
         else:
-            raise InputError(f"the section {quoted(section)} is not supported")
-
-    def row(self) -> Row:
-        name, limits = self.label() or f"c{len(self.model.rows) + 1}", self.leading_limit()
-        if self.peek() == "relation":
             raise self.unexpected("the constraint's terms")
-        row = Row(name, self.expression())
-        if self.peek() == "relation" or not limits:
-            limits.append((self.relation(), self.limit()))
-        if self.word() == "->":
-            raise discrete(f"the indicator constraint {quoted(name)}")
-        if self.peek() != "section" and self.tokens[self.at][2] == self.line and self.word(1) != ":":
+        at, line = self.at, self.tokens.line
+        if words[at][0] != HEADING and not self.label_length() and line(at) == line(at - 1):
             raise self.unexpected("a new line after the right-hand side, which is one number")
-        row.lower, row.upper = _limited(row.lower, row.upper, limits)
-        return row
+
+    def constraint(self, name: str) -> Row:
+        limits, expression = self.leading_limit(), self.expression()
+        if self.words[self.at] in _RELATIONS or not limits:
+            limits.append((self.relation(), self.limit()))
+        return Row(name, expression, *_limited(-math.inf, math.inf, limits))
 
     def bound(self) -> None:
         limits = self.leading_limit()
         j, model = self.variable(), self.model
-        if not limits and self.word().lower() == "free":
+        if not limits and self.words[self.at].lower() == "free":
             self.take()
             limits = [(">", -math.inf), ("<", math.inf)]
-        elif self.peek() == "relation" or not limits:
+        elif self.words[self.at] in _RELATIONS or not limits:
             limits.append((self.relation(), self.limit()))
         model.lower[j], model.upper[j] = _limited(model.lower[j], model.upper[j], limits)
 
+    def ordered_set(self) -> None:
+        """Read "name: S1:: x:1 y:2", in which the name may be missing."""
+        sets, words = self.disjunctions.ordered_sets, self.words
+        name = (None if self.starts_set(0) else self.label()) or f"s{len(sets) + 1}"
+        if not self.starts_set(0):
+            raise self.unexpected("S1:: or S2::")
+        sets.append(OrderedSet(name, _SET_WIDTHS[words[self.at].upper()], []))
+        self.at += 3
+        while words[self.at + 1] == ":" and not self.starts_set(0) and not self.starts_set(2):
+            j, _ = self.variable(), self.take()
+            sets[-1].members.append((j, self.sign() * self.number()))
+
+    def starts_set(self, ahead: int) -> bool:
+        kind, *colons = self.words[self.at + ahead : self.at + ahead + 3]
+        return colons == [":", ":"] and kind.upper() in _SET_WIDTHS
+
     def leading_limit(self) -> list[tuple[str, float]]:
         """Read the "3 <=" of "3 <= x", if it is there."""
-        signed = self.word() in _SIGNS
-        if not self.is_limit(signed) or self.peek(signed + 1) != "relation":
+        at = self.at + (self.words[self.at] in _SIGNS)
+        if self.words[at + 1] not in _RELATIONS or not _is_limit(self.words[at]):
             return []
         value = self.limit()
         return [(_MIRRORED[self.relation()], value)]
 
     def expression(self) -> Expression:
-        total, first = Expression(), True
-        while self.word() in _SIGNS or (first and self.peek() not in ("section", "relation")):
-            weight, first = self.sign(), False
-            if self.word() == "[":
-                total.add(self.bracket(), weight)
+        """Most of a file is read here, so the usual term, with a sign, a number and a known name, has a short cut."""
+        words, indices, linear = self.words, self.indices, dict[int, float]()
+        total = Expression(0.0, linear)
+        if (word := words[self.at]) not in _SIGNS and word not in _RELATIONS and word[0] != HEADING:
+            self.term(total, 1.0)
+        at = self.at
+        while sign := _SIGNS.get(words[at]):
+            if (word := words[at + 1]) in indices:
+                j, weight, at = indices[word], sign, at + 2
+            elif word[0] in NUMBER_STARTS and words[at + 2] in indices:
+                self.at = at + 2
+                j, weight, at = indices[words[at + 2]], sign * coefficient(word), at + 3
+            else:
+                self.at = at
+                self.term(total, self.sign())
+                at = self.at
                 continue
-            if self.peek() == "number":
-                weight *= coefficient(self.take())
-                if self.word() == "*":
-                    self.take()
-                elif self.peek() != "name":
-                    total.constant += weight
-                    continue
-            j = self.variable()
-            total.linear[j] = total.linear.get(j, 0.0) + weight
-            if self.word() in ("*", "^"):
+            linear[j] = linear[j] + weight if j in linear else weight
+        self.at = at
+        if words[at] in ("*", "^"):
+            self.take()
+            raise InputError("a quadratic term must stand in square brackets, as in [ x * y ]")
+        return total if all(linear.values()) else total.times(1.0)
+
+    def term(self, total: Expression, weight: float) -> None:
+        words = self.words
+        if words[self.at] == "[":
+            total.add(self.bracket(), weight)
+            return
+        if words[self.at][0] in NUMBER_STARTS:
+            weight *= coefficient(self.take())
+            if words[self.at] == "*":
                 self.take()
-                raise InputError("a quadratic term must stand in square brackets, as in [ x * y ]")
-        return total.times(1.0)  # Without the zeros.
+            elif words[self.at] not in self.indices and not is_name(words[self.at]):
+                total.constant += weight
+                return
+        j = self.variable()
+        total.linear[j] = total.linear.get(j, 0.0) + weight
 
     def bracket(self) -> Expression:
+        words, quadratic = self.words, dict[tuple[int, int], float]()
         self.take()
-        total, first = Expression(), True
-        while self.word() != "]":
-            if not first and self.word() not in _SIGNS:
+        while words[self.at] != "]":
+            if quadratic and words[self.at] not in _SIGNS:
                 raise self.unexpected("+, - or ]; a term has degree 2")
-            weight, first = self.sign(), False
-            if self.peek() == "number":
+            weight = self.sign()
+            if words[self.at][0] in NUMBER_STARTS:
                 weight *= coefficient(self.take())
             i = j = self.variable()
-            if self.word() not in ("*", "^"):
+            if words[self.at] not in ("*", "^"):
                 raise self.unexpected("* or ^ in a quadratic term")
             if self.take() == "*":
                 j = self.variable()
             elif self.number() != 2:
                 raise InputError("the only exponent in an LP file is 2")
             pair = (i, j) if i <= j else (j, i)
-            total.quadratic[pair] = total.quadratic.get(pair, 0.0) + weight
+            quadratic[pair] = quadratic.get(pair, 0.0) + weight
         self.take()
-        if self.word() != "/":
-            return total
+        if words[self.at] != "/":
+            if self.in_objective and quadratic:
+                warn("the objective's [ ] has no / 2 after it; it is read as written, and not halved")
+            return Expression(quadratic=quadratic)
         self.take()
         if self.number() != 2:
             raise InputError("the only divisor in an LP file is 2")
-        return total.times(0.5)
+        return Expression(quadratic={pair: weight / 2 for pair, weight in quadratic.items()})
 
     def label(self) -> str | None:
-        if self.peek() == "section" or self.word(1) != ":":
+        if not (length := self.label_length()):
             return None
-        name = self.take()
-        self.take()
-        return name
+        self.at += length + 1
+        return "".join(self.words[self.at - length - 1 : self.at - 1])
+
+    def label_length(self) -> int:
+        """Return the number of tokens in the label that starts here, if any: 2030_target and a-b have several."""
+        words, at = self.words, self.at
+        if words[at + 1] == ":":
+            return int(words[at][0] != HEADING)
+        if ":" not in (ahead := words[at : at + LOOKAHEAD]):
+            return 0
+        parts = ahead[: ahead.index(":")]
+        return len(parts) if _RELATIONS.keys().isdisjoint(parts) and "".join(parts) in self.tokens.labels else 0
 
     def variable(self) -> int:
-        if self.peek() != "name":
-            raise self.unexpected("a variable")
-        if (name := self.take()) not in self.indices:
-            if name.lower() in ("inf", "infinity", "nan"):
-                raise InputError(f"expected a variable or a finite number, not {quoted(name)}")
-            self.indices[name] = self.model.add_variable(name, lower=0.0)
+        if (name := self.words[self.at]) not in self.indices:
+            if not is_name(name):
+                raise self.unexpected("a variable")
+            if name.lower() in (*_INFINITIES, "nan"):
+                raise self.unexpected("a variable or a finite number")
+            self.indices[name] = self.model.add_variable(name, 0.0)
+        self.at += 1
         return self.indices[name]
 
     def sign(self) -> float:
         sign = 1.0
-        while self.word() in _SIGNS:
-            sign *= _SIGNS[self.take()]
+        while (word := self.words[self.at]) in _SIGNS:
+            sign *= _SIGNS[word]
+            self.at += 1
         return sign
 
     def number(self) -> float:
-        if self.peek() != "number":
+        if self.words[self.at][0] not in NUMBER_STARTS:
             raise self.unexpected("a number")
         return coefficient(self.take())
 
-    def is_limit(self, ahead: int = 0) -> bool:
-        return self.peek(ahead) == "number" or self.word(ahead).lower() in ("inf", "infinity")
-
     def limit(self) -> float:
         sign = self.sign()
-        if not self.is_limit():
+        if not _is_limit(word := self.words[self.at]):
             raise self.unexpected("a number")
-        return sign * side(self.take())
+        self.at += 1
+        return sign * side(word)
 
     def relation(self) -> str:
-        if self.peek() != "relation":
+        if (word := self.words[self.at]) not in _RELATIONS:
             raise self.unexpected("+, -, <=, >= or =")
-        return _RELATIONS[self.take()]
-
-    def peek(self, ahead: int = 0) -> str:
-        return self.tokens[self.at + ahead][0]
-
-    def word(self, ahead: int = 0) -> str:
-        return self.tokens[self.at + ahead][1]
+        self.at += 1
+        return _RELATIONS[word]
 
     def take(self) -> str:
-        _, word, self.line = self.tokens[self.at]
         self.at += 1
-        return word
+        return self.words[self.at - 1]
 
     def unexpected(self, expected: str) -> InputError:
-        kind, word, self.line = self.tokens[self.at]
-        if not word:
+        if (word := self.take()) == HEADING:
             return InputError(f"expected {expected}, but the file ends; is it cut off?")
-        return InputError(f"expected {expected}, not {'a new section' if kind == 'section' else quoted(word)}")
+        return InputError(f"expected {expected}, not {'a new section' if word[0] == HEADING else quoted(word)}")
+
+
+def _is_limit(word: str) -> bool:
+    return word[0] in NUMBER_STARTS or word.lower() in _INFINITIES
 
 
 def _limited(lower: float, upper: float, limits: list[tuple[str, float]]) -> tuple[float, float]:
     """Return the two sides after one or two relations such as ("<", 3)."""
-    if len(limits) == 2 and {relation for relation, _ in limits} != {"<", ">"}:
+    if len(limits) == 2 and (limits[0][0] == "=" or limits[0][0] != _MIRRORED[limits[1][0]]):
         raise InputError("two relations must point the same way, as in 1 <= x <= 2")
     for relation, value in limits:
         lower, upper = lower if relation == "<" else value, upper if relation == ">" else value

@@ -5,13 +5,13 @@ import os
 import re
 
 from globopt.errors import InputError
+from globopt.frontends.discrete import Disjunctions, OrderedSet, make_binary
 from globopt.frontends.nl_expressions import read_expression
 from globopt.frontends.nl_stream import Header, Stream, from_file
 from globopt.frontends.presolve import add_domain, to_problem
-from globopt.frontends.text import discrete, quoted, split_lines
+from globopt.frontends.text import quoted, several_objectives, split_lines
 from globopt.io.text import StrPath, read_text
-from globopt.model import Expression, Model, Problem, Row
-from globopt.model.algebra import Algebra
+from globopt.model import Algebra, Expression, Model, Problem, Row
 
 
 def read(path: StrPath, kind: str | None = None) -> Problem:
@@ -27,13 +27,18 @@ def parse(header: Header, stream: Stream, path: StrPath | None = None) -> Model:
         raise InputError(cause, f"line {header.places[1]}")
     model = Model(_names(path, ".col", size, 0, "v"), [-math.inf] * size, [math.inf] * size)
     model.rows = [Row(name, Expression()) for name in _names(path, ".row", rows, objectives, "c")]
-    _refuse_unsupported(header, model)
+    _refuse_unsupported(header)
+    model.integers = set(header.integers())
     segments = _Segments(header, stream, model)
     try:
         segments.read_all()
     except InputError as error:
         raise InputError(error.cause, stream.place) from None
-    add_domain(model, segments.algebra.domain)
+    for j in header.binaries():
+        make_binary(model, j)
+    if segments.algebra.domain:
+        add_domain(model, segments.algebra.domain)
+    Disjunctions(ordered_sets=_ordered_sets(segments.suffixes)).add_to(model)
     return model
 
 
@@ -46,68 +51,85 @@ def _names(path: StrPath | None, ending: str, count: int, extra: int, letter: st
     return [f"{letter}{index}" for index in range(count)]
 
 
-def _refuse_unsupported(header: Header, model: Model) -> None:
-    if (first := header.first_integer()) is not None:
-        name = model.variables[first] if first < model.size else f"v{first}"
-        raise InputError(discrete(f"the integer variable {quoted(name)}").cause, f"line {header.places[6]}")
-    if (objectives := header.counts[0][2]) > 1:
-        raise InputError(f"there are {objectives} objectives; keep one", f"line {header.places[1]}")
+def _refuse_unsupported(header: Header) -> None:
+    if header.counts[0][2] > 1:
+        raise InputError(several_objectives().cause, f"line {header.places[1]}")
     if header.counts[0][5]:
-        raise InputError("logical constraints are not supported", f"line {header.places[1]}")
+        cause = "logical constraints are not supported; state them with binary variables"
+        raise InputError(cause, f"line {header.places[1]}")
+
+
+def _ordered_sets(suffixes: dict[str, dict[int, float]]) -> list[OrderedSet]:
+    """Variables with the same `sosno` form a set, of type 2 if it is negative, in the order of `ref`.
+
+    AMPL's own `sos` and `sosref` are only hints: they mark piecewise-linear terms that it has stated with binaries.
+    """
+    members, weights = dict[float, list[tuple[int, float]]](), suffixes.get("ref", {})
+    for j, number in suffixes.get("sosno", {}).items():
+        members.setdefault(number, []).append((j, weights.get(j, 0.0)))
+    return [OrderedSet(f"sosno {key:g}", 1 if key > 0 else 2, group) for key, group in members.items() if key]
 
 
 class _Segments:
     def __init__(self, header: Header, stream: Stream, model: Model) -> None:
         self.header, self.stream, self.model, self.algebra = header, stream, model, Algebra()
         self.defined, self.seen, self.entries = dict[int, Expression](), set[tuple[str, int]](), {"j": 0, "g": 0}
+        self.suffixes = dict[str, dict[int, float]]()
 
     def read_all(self) -> None:
         stream, model = self.stream, self.model
         while letter := stream.letter():
             match letter:
                 case "c":
-                    model.rows[self.index(letter, len(model.rows))].expression.add(self.expression())
+                    row = model.rows[self.index(letter, len(model.rows))]
+                    row.expression = (
+                        self.expression().add(row.expression) if row.expression.linear else self.expression()
+                    )
                 case "o":
                     self.index(letter, self.header.counts[0][2])
                     model.sense = "max" if stream.whole() else "min"
-                    model.objective.add(self.expression())
+                    model.objective = self.expression().add(model.objective)
                 case "j":
-                    model.rows[self.index(letter, len(model.rows))].expression.add(self.linear_part(letter))
+                    self.add_linear_part(letter, model.rows[self.index(letter, len(model.rows))].expression)
                 case "g":
                     self.index(letter, self.header.counts[0][2])
-                    model.objective.add(self.linear_part(letter))
+                    self.add_linear_part(letter, model.objective)
                 case "v":
                     self.defined_variable()
                 case "r":
                     self.once(letter)
                     for row in model.rows:
-                        row.lower, row.upper = self.sides(row.name)
+                        row.lower, row.upper = stream.sides(row.name)
                 case "b":
                     self.once(letter)
                     for j, name in enumerate(model.variables):
-                        model.lower[j], model.upper[j] = self.sides(name)
+                        model.lower[j], model.upper[j] = stream.sides(name)
+                case "s":
+                    self.suffix()
                 case _:
                     self.pass_over(letter)
         self.check_complete()
 
+    def suffix(self) -> None:
+        stream = self.stream
+        kind, count, name = stream.whole(), stream.whole(), stream.word()
+        of_variables, storage = kind & 3 == 0, "n" if kind & 4 else "l"
+        values = stream.pairs(count, storage, self.model.size if of_variables else math.inf)
+        if of_variables:
+            self.suffixes[name.lower()] = dict(values)
+
     def pass_over(self, letter: str) -> None:
-        """Read a segment that says nothing of the problem (start values, column counts, hints), or refuse it."""
+        """Read a segment that says nothing of the problem (start values, column counts), or refuse it."""
         stream = self.stream
         if letter in ("x", "d"):
-            self.pairs(stream.whole(), "n")
+            stream.pairs(stream.whole())
         elif letter == "k":
             self.once(letter)
-            for _ in range(stream.whole()):
-                stream.record()
-                stream.whole()
-        elif letter == "s":
-            kind, count, name = stream.whole(), stream.whole(), stream.word()
-            if self.pairs(count, "n" if kind & 4 else "l") and name.lower() in ("sosno", "sos", "ref", "sosref"):
-                raise discrete(f"a special ordered set (suffix {name})")
+            stream.skip_counts(stream.whole())
         elif letter == "f":
             for _ in range(3):
                 stream.real("l")
-            raise InputError(f"the external function {quoted(stream.word())} is not supported")
+            raise InputError(f"the external function {quoted(stream.word())} is not supported; write it as a formula")
         else:
             raise InputError(f"expected a segment such as C, O, r, b or J, not {quoted(letter)}")
 
@@ -131,12 +153,16 @@ class _Segments:
         index, count, _ = self.stream.whole(), self.stream.whole(), self.stream.whole()
         if index < self.model.size or index in self.defined:
             raise InputError(f"the variable v{index} is there already")
-        self.defined[index] = self.sum_of(self.pairs(count, "n")).add(self.expression())
+        self.defined[index] = self.sum_of(self.stream.pairs(count)).add(self.expression())
 
-    def linear_part(self, letter: str) -> Expression:
-        pairs = self.pairs(self.stream.whole(), "n", self.model.size)
+    def add_linear_part(self, letter: str, expression: Expression) -> None:
+        pairs, linear = self.stream.pairs(self.stream.whole(), "n", self.model.size), expression.linear
         self.entries[letter] += len(pairs)
-        return self.sum_of(pairs)
+        for j, weight in pairs:
+            if total := linear.get(j, 0.0) + weight:
+                linear[j] = total
+            elif weight:
+                del linear[j]
 
     def sum_of(self, pairs: list[tuple[int, float]]) -> Expression:
         total = Expression()
@@ -148,28 +174,6 @@ class _Segments:
             else:
                 raise InputError(f"there is no variable v{j}")
         return total
-
-    def pairs(self, count: int, storage: str, limit: float = math.inf) -> list[tuple[int, float]]:
-        stream, found = self.stream, []
-        for _ in range(count):
-            stream.record()
-            if (index := stream.whole()) >= limit:
-                raise InputError(f"there is no variable v{index}")
-            found.append((index, stream.real(storage)))
-        return found
-
-    def sides(self, name: str) -> tuple[float, float]:
-        stream = self.stream
-        if (code := stream.letter()) == "5":
-            raise InputError(f"the complementarity condition {quoted(name)} is not supported")
-        if code not in ("0", "1", "2", "3", "4"):
-            found = f"not {quoted(code)}" if code else "but the file ends; is it cut off?"
-            raise InputError(f"expected the bounds of {quoted(name)}, {found}")
-        lower = stream.side() if code in "024" else -math.inf
-        upper = lower if code == "4" else stream.side() if code in "01" else math.inf
-        if lower == math.inf or upper == -math.inf:
-            raise InputError("a lower bound cannot be +infinity, nor an upper bound -infinity")
-        return lower, upper
 
     def index(self, letter: str, count: int) -> int:
         if (index := self.stream.whole()) >= count:

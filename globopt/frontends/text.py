@@ -2,9 +2,10 @@
 
 import math
 import re
+import warnings
 
 from globopt.errors import InputError
-from globopt.model.arrays import MAX_MAGNITUDE
+from globopt.numerics import INFINITE
 
 INFINITY = 1e20
 """A bound or right-hand side of this size means that there is none, as in CPLEX, HiGHS and SCIP."""
@@ -12,9 +13,15 @@ INFINITY = 1e20
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 
 
+def with_newlines(text: str) -> str:
+    """Return the text with a newline for each line end, whichever system wrote it."""
+    text = text.rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
 def split_lines(text: str) -> list[str]:
-    """Return the lines, whichever system's line ends they have."""
-    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    """Return the lines."""
+    return with_newlines(text).split("\n")
 
 
 def quoted(word: str) -> str:
@@ -30,8 +37,13 @@ def side(word: str) -> float:
 
 def coefficient(word: str) -> float:
     """Return a finite number."""
-    if not abs(value := _number(word)) <= MAX_MAGNITUDE:
-        raise InputError(f"expected a finite number of magnitude at most {MAX_MAGNITUDE:g}, not {quoted(word)}")
+    try:  # The usual case costs no further call.
+        if -INFINITE <= (value := float(word)) <= INFINITE and "_" not in word:
+            return value
+    except ValueError:
+        pass
+    if not abs(value := _number(word)) <= INFINITE:
+        raise InputError(f"expected a finite number of magnitude at most {INFINITE:g}, not {quoted(word)}")
     return value
 
 
@@ -48,6 +60,11 @@ def _number(word: str) -> float:
     return value
 
 
-def discrete(what: str) -> InputError:
-    """Return the refusal of something like "the integer variable 'n'"."""
-    return InputError(f"{what} is not supported: globopt solves continuous problems, and relaxes nothing")
+def warn(message: str) -> None:
+    """Say how something was read that solvers read in different ways."""
+    warnings.warn(message, stacklevel=2)
+
+
+def several_objectives() -> InputError:
+    """Return the refusal of a model with more than one objective."""
+    return InputError("several objectives are not supported; keep one, or add them up with weights")

@@ -1,14 +1,22 @@
-"""A problem document, written again as a user of Pyomo, CVXPY or PySCIPOpt would. Nothing here uses globopt."""
+"""A problem document, written again as a user of Pyomo, CVXPY or PySCIPOpt would. Only `parsed` uses globopt."""
 
 import functools
 import operator
 
 import numpy as np
 
+from globopt.frontends import lp, mps, nl, nl_stream
 from support import evaluate
 
 KINDS = ("solr", "concave", "multiplicative", "production-transport", "reverse-convex", "quadratic", "dc", "monotonic",
          "fractional", "location")  # fmt: skip
+
+
+def parsed(path):
+    """Return the model in a file, before any presolve."""
+    if path.suffix == ".nl":
+        return nl.parse(*nl_stream.from_file(path), path)
+    return (lp if path.suffix == ".lp" else mps).parse(path.read_text())
 
 
 class Inexpressible(Exception):

@@ -70,6 +70,7 @@ def test_status_codes_are_honest(tmp_path, model, words, code, condition, messag
     solver = answer(tmp_path, model, *words).solver
     assert (solver.id, str(solver.termination_condition)) == (code, condition)
     assert message in solver.message
+    assert "\\x3a" not in solver.message
 
 
 def test_a_limit_keeps_the_best_point(tmp_path):
@@ -77,14 +78,6 @@ def test_a_limit_keeps_the_best_point(tmp_path):
     assert run(tmp_path / "stub.nl", "-AMPL", "node_limit=1", "abs_gap=0", "rel_gap=0") == 0
     results = ReaderFactory("sol")(str(tmp_path / "stub.sol"))
     assert (results.solver.id, len(results.solution[0].variable)) == (401, 2)
-
-
-def test_integers_are_refused_in_the_answer(tmp_path):
-    model = boxed(lambda x, y: x + y)
-    model.y.domain = pyo.Integers
-    solver = answer(tmp_path, model).solver
-    assert solver.id == 500
-    assert "the integer variable 'v1'" in solver.message
 
 
 def test_options_come_from_the_environment_and_then_the_command(tmp_path, monkeypatch):

@@ -11,6 +11,7 @@ from globopt.frontends.cvxpy_model import general_model
 
 A = np.array([[1.0, -2.0, 0.0], [0.5, 3.0, 1.0]])
 P = np.array([[2.0, 1.0, 0.0], [1.0, 2.0, 0.5], [0.0, 0.5, 1.0]])
+IS_OLD = tuple(map(int, cp.__version__.split(".")[:2])) < (1, 9)
 ATOMS = """
 x[::-1] ; X[1] ; X[:, 1:] ; X[[0, 1], [2, 0]] ; X[A > 0] ; X.T ; X[0, 1] ; -X + 1 ; X + x ; X / 2 ; x[None, :]
 cp.reshape(X, (3, 2), order='F') ; cp.reshape(X, (3, 2), order='C') ; cp.hstack([x, 1, X[0]]) ; cp.vstack([X, x, A])
@@ -24,6 +25,14 @@ cp.max(cp.abs(A @ x)) ; cp.min(-cp.abs(A @ x)) ; cp.min(cp.abs(A @ x)) ; cp.max(
 cp.norm(x) ; cp.norm(X, 2, axis=1) ; cp.norm(X, 'fro') ; cp.norm1(A @ x) ; cp.norm_inf(A @ x) ; cp.norm(x - 1) ** 2
 cp.sum_squares(X - 1) ; cp.quad_form(x - 1, P) ; cp.quad_over_lin(X, x[0]) ; cp.sqrt(cp.quad_form(x + 1, P))
 cp.sqrt(cp.quad_form(x, A.T @ A)) ; cp.prod(x) ; cp.prod(X, axis=0) ; cp.geo_mean(x) ; cp.geo_mean(x, [1, 0, 3])
+cp.log_sum_exp(X) ; cp.log_sum_exp(X, axis=1) ; cp.logistic(A @ x) ; cp.entr(X) ; cp.xexp(x) ; cp.log_normcdf(x)
+cp.rel_entr(X, x) ; cp.rel_entr(x, 2) ; cp.rel_entr([0, 1, 2], x) ; cp.kl_div(x, X[0]) ; cp.inv_prod(x) ; cp.ptp(X)
+cp.pnorm(A @ x, 3) ; cp.pnorm(A @ x, 1.5) ; cp.pnorm(x, 0.5) ; cp.pnorm(x, -2) ; cp.harmonic_mean(x) ; cp.std(x)
+-cp.huber(A @ x, 2) ; -cp.huber(x - 1, 0.3) ; cp.sum_largest(X, 2) ; cp.sum_smallest(X, 4) ; cp.dotsort(X, [3, -1, 1])
+cp.cumprod(x) ; cp.cummax(X, axis=1) ; cp.cummax(X) ; cp.ceil(X) ; cp.floor(x) ; cp.matrix_frac(X.T, cp.Constant(P))
+cp.sum(x[3:]) + x ; cp.norm1(x[3:]) + x ; A[:, 3:] @ x[3:] + x[0] ; cp.tv(X)
+cp.hstack([x[3:], x]) ; cp.sum_squares(x[3:]) + x ; cp.sum(cp.exp(x[3:])) + x ; cp.prod(x[3:]) + x
+nlp.sin(x) ; nlp.cos(x) ; nlp.tan(x) ; nlp.sinh(x) ; nlp.tanh(x) ; nlp.asinh(x) ; nlp.atanh(x / 3) ; nlp.normcdf(x)
 """
 
 
@@ -36,7 +45,14 @@ def _quiet_cvxpy():
 def test_atoms_have_cvxpys_values(source):
     rng = np.random.default_rng(0)
     x, X = cp.Variable(3, value=rng.uniform(0.5, 2, 3)), cp.Variable((2, 3), value=rng.uniform(0.5, 2, (2, 3)))
-    expression = eval(source, {"cp": cp, "sparse": sparse, "A": A, "P": P, "x": x, "X": X})
+    try:
+        expression = eval(
+            source, {"cp": cp, "nlp": getattr(cp, "nlp", None), "sparse": sparse, "A": A, "P": P} | locals()
+        )
+    except (AttributeError, ValueError):
+        if IS_OLD:
+            pytest.skip("this CVXPY lacks the atom, or empty expressions")
+        raise
     problem = cp.Problem(cp.Minimize(0), [expression <= 0])
     model, places = general_model(problem)
     point = np.zeros(model.size)
@@ -45,6 +61,32 @@ def test_atoms_have_cvxpys_values(source):
     found = [row.expression.value(point) - row.upper for row in model.rows[: expression.size]]
     wanted = expression.value
     assert found == pytest.approx(np.ravel(wanted.toarray() if sparse.issparse(wanted) else wanted), abs=1e-12)
+
+
+def test_integer_attributes():
+    n, b = cp.Variable(name="n", integer=True), cp.Variable(2, name="b", boolean=True)
+    X = cp.Variable((2, 3), name="X", integer=([0, 1], [2, 0]))
+    model, _ = general_model(cp.Problem(cp.Minimize(n + cp.sum(b) + cp.sum(X))))
+    assert {model.variables[j] for j in model.integers} == {"n", "b[0]", "b[1]", "X[0,2]", "X[1,0]"}
+    assert (model.lower[:3], model.upper[:3]) == ([-np.inf, 0, 0], [np.inf, 1, 1])
+
+
+@pytest.mark.parametrize(
+    ("build", "may_be_overestimated"),
+    [
+        (lambda h, x: (cp.Minimize(cp.square(h)), []), True),
+        (lambda h, x: (cp.Maximize(x * x - 2 * cp.maximum(h, 1)), [h + x * x <= 1]), True),
+        (lambda h, x: (cp.Maximize(h), []), False),
+        (lambda h, x: (cp.Minimize(h), [h >= 1]), False),
+        (lambda h, x: (cp.Minimize(x), [h == 1]), False),
+        (lambda h, x: (cp.Minimize(x * h), []), False),
+        (lambda h, x: (cp.Minimize(cp.sqrt(h - 1)), []), False),
+        (lambda h, x: (cp.Minimize(np.array([1, -2]) @ cp.hstack([h, h])), []), False),
+    ],
+)
+def test_an_epigraph_stands_in_only_where_that_is_exact(build, may_be_overestimated):
+    x = cp.Variable()
+    assert general_model(cp.Problem(*build(cp.huber(x), x)))[0].auxiliary == may_be_overestimated
 
 
 def test_a_convex_function_is_maximised():
@@ -152,12 +194,9 @@ def test_a_convex_problem_agrees_with_cvxpys_own_solver():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda x: (x[0] + cp.Variable(name="n", integer=True), []), "the integer variable 'n'"),
-        (lambda x: (x[0] + cp.Variable(name="b", boolean=True), []), "the boolean variable 'b'"),
         (lambda x: (cp.trace(cp.Variable((2, 2), name="S", PSD=True)), []), "the variable 'S' is PSD"),
-        (lambda x: (cp.sum(cp.entr(x)), []), "objective: has the atom entr"),
-        (lambda x: (cp.sum(cp.cumprod(x)), []), "the atom cumprod"),
-        (lambda x: (x[0], [x >= 0, cp.norm(x, 3) >= 1]), r"constraints\[1\]: has the atom Pnorm with p = 3"),
+        (lambda x: (cp.lambda_max(cp.diag(x)), []), "objective: has the atom lambda_max, .*; write it out"),
+        (lambda x: (x[0], [x >= 0, cp.log_det(cp.diag(x)) >= 1]), r"constraints\[1\]: has the atom log_det"),
         (lambda x: (x[0], [cp.diag(x) >> 0]), "a constraint of the kind PSD"),
         (lambda x: (-((-cp.norm(x) - 1) ** 3) * (cp.norm(x - 1) + 1), [cp.abs(x) <= 1]), "domain of the power 3"),
         (lambda x: (cp.exp(x[0] * x[1]), []), r"the nested expression exp\(x\[0\]\*x\[1\]\)"),

@@ -12,20 +12,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import globopt
-from frontends.modelling import Pyomo, Scip
+from frontends.modelling import Pyomo, Scip, parsed
 from globopt.frontends import lp, mps, nl, nl_stream
+from globopt.frontends.presolve import to_problem
 from support import evaluate
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SAMPLES = {path.suffix: path.read_text() for path in sorted(EXAMPLES.glob("model_*"))}
 PARSERS = {".lp": lp.parse, ".mps": mps.parse, ".nl": lambda text: nl.parse(*nl_stream.from_text(text))}
 INF = math.inf
-
-
-def parsed(path):
-    return (
-        nl.parse(*nl_stream.from_file(path), path) if path.suffix == ".nl" else PARSERS[path.suffix](path.read_text())
-    )
 
 
 def facts(model):
@@ -87,6 +82,8 @@ def trees():
     leaves = st.sampled_from(["x", "y", "shared", "2.5", "-3"])
     unary = ["-({})", "abs({})", "exp(({}) / 99)", "sin({})", "({})**2", "({})**3", "1.01**({})", "sqrt(({})**2 + 2)"]
     unary += ["log(1 + abs({}))", "log10(2 + abs({}))", "(1 + abs({}))**-1.5", "sqrt(x*x + x*y + y*y + 1) * ({})"]
+    functions = ("cos", "tan", "sinh", "cosh", "tanh", "atan", "asin", "acos", "asinh", "atanh", "floor", "ceil")
+    unary += [f"{name}(sin({{}}) / 2 + x / 9)" for name in functions] + ["acosh(2 + abs({}))", "x**sin({})"]
     binary = ["({}) + ({})", "({}) - ({})", "({}) * ({})", "({}) / (1 + ({})**2)", "({}) + 2 * x + ({})"]
     return st.recursive(
         leaves,
@@ -225,7 +222,7 @@ def mps_with(tail, rows="", columns=""):
 
 
 @pytest.mark.parametrize(
-    "section", ["QUADOBJ\n x x 2\n x y 3", "QUADOBJ\n x x 2\n x y 3\n y x 3", "QMATRIX\n x x 2\n x y 3\n y x 3",
+    "section", ["QUADOBJ\n x x 2\n x y 3", "QMATRIX\n x x 2\n x y 3\n y x 3",
                 "QSECTION z\n x x 2\n y x 3", "QCMATRIX z\n x x 1\n x y 1.5\n y x 1.5D0"],
 )  # fmt: skip
 def test_mps_quadratic_sections(section):
@@ -258,33 +255,32 @@ def nl_with(objective, integers="0 0 0 0 0", tail=""):
 @pytest.mark.parametrize(
     ("suffix", "text", "message"),
     [
-        (".lp", "min x\nst\n x + n >= 1\ngeneral\n n\nend", "line 5: the integer variable 'n' is not supported"),
-        (".lp", "min x\nbinary b\nend", "line 2: the binary variable 'b'"),
-        (".lp", "min x\nsemi-continuous\n x\nend", "line 3: the semicontinuous variable 'x'"),
-        (".lp", "min x\nsos\n s1: S1:: x:1\nend", "the section 'sos'"),
-        (".lp", "min x\nst\n c: b = 1 -> x >= 1\nend", "line 3: the indicator constraint 'c'"),
+        (".lp", "min x\nst\n c: b = 1 -> x >= 1\nend", "'c' depends on 'b'; declare that binary"),
+        (".lp", "min x\nsos\n s: S3:: x:1\nend", "line 3: expected S1:: or S2::, not 'S3'"),
+        (".lp", "min x\nsos\n s: S1:: x:1 y:2 x:3\nend", "a variable stands twice in the set 's'"),
+        (".lp", "min x\npwlobj\n x: (0, 0)\nend", "line 2: the section 'pwlobj'"),
+        (".lp", "max multi-objectives\n a: Priority=2\n x\nend", "line 1: several objectives"),
+        (".lp", "max\n a: x\n b: y\nend", "line 3: several objectives"),
+        (".lp", "min x\nst\n x + y\n c: x >= 1\nend", "line 4: expected .*, not 'c'"),
         (".lp", "min x\nst\n x >= 2 y\n + z <= 1\nend", "line 3: expected a new line after the right-hand side"),
         (".lp", "min x\nst\n x y >= 2\nend", "line 3: expected .*, not 'y'"),
         (".lp", "min x\nst\n 1,5 x >= 2\nend", "line 3: expected .*, not ','"),
         (".lp", "min x\nst\n x * y >= 2\nend", "line 3: a quadratic term must stand in square brackets"),
         (".lp", "min [ x ^ 3 ]\nend", "line 1: the only exponent"),
         (".lp", "min x\nend\nst x >= 1", "line 3: expected nothing after End"),
-        (".mps", mps_with("", columns=" m 'MARKER' 'INTORG'\n n c 1\n"), "line 9: the integer variable 'n'"),
-        (".mps", mps_with("BOUNDS\n BV b y\n"), "line 9: the binary variable 'y'"),
-        (".mps", mps_with("BOUNDS\n UP b typo 1\n"), "line 9: the column 'typo' is not in COLUMNS"),
-        (".mps", mps_with("RHS\n a c 1\n b z 1\n"), "line 10: a second set in RHS"),
-        (".mps", mps_with("SOS\n S1 SOS s 1\n"), "line 9: the section SOS"),
-        (".mps", mps_with("QUADOBJ\n x y 1\n y x 2\n"), "two different entries for 'x' and 'y'"),
-        (".nl", nl_with("v0", integers="0 0 0 0 1"), "line 7: the integer variable 'v1'"),
-        (".nl", nl_with("v0", tail="S0 1 sosno\n0 1\n"), "special ordered set"),
+        (".mps", mps_with("PWLOBJ\n x 0 1\n"), "line 8: the section PWLOBJ"),
+        (".mps", mps_with("", rows=" N second 2 1 0 0\n"), "line 5: several objectives"),
+        (".mps", mps_with("", columns=" x typo 1\n"), "line 8: the row 'typo' is not in ROWS"),
+        (".mps", mps_with("SOS\n x 1\n"), "line 9: expected S1 or S2"),
+        (".nl", nl_with("v0", integers="0 3 0 0 0"), "line 7: there are more integer variables than variables"),
         (".nl", nl_with("v0", tail="F0 0 1 gamma\n"), "the external function 'gamma'"),
         (".nl", nl_with("o48 v0 v1"), r"line 12: the operator o48 \(atan2\)"),
-        (".nl", nl_with("o5 v0 v1"), "variable exponent"),
+        (".nl", nl_with("o5 n-2 v1"), "variable exponent needs a positive base"),
         (".nl", nl_with("o3 v0 n0"), "line 14: divides by zero"),
         (".nl", nl_with("o39 n-1"), r"sqrt\(-1\) has no finite value"),
         (".nl", nl_with("o35 o22 v0 v1 v0 v1"), "only in a fixed charge"),
         (".nl", nl_with("o44 " * 5000 + "v0"), "nested deeper than the limit"),
-        (".nl", nl_with("v0").replace(" 2 0 1", " 2 0 2"), "line 2: there are 2 objectives"),
+        (".nl", nl_with("v0").replace(" 2 0 1", " 2 0 2"), "line 2: several objectives"),
         (".nl", nl_with("v0").replace(" 2 0 1", " 999999999999 0 1"), "line 2: the file is too short"),
     ],
     ids=lambda value: value[:30],
@@ -302,6 +298,9 @@ def test_refusals_name_the_cause(suffix, text, message):
         ("o6 v0 v1", 0),
         ("o77 o1 v0 v1", 0.25),
         ("o78 n3 v1", 9),
+        ("o5 v0 v1", 2.25),
+        ("o55 o16 o2 n5 v0 v1", -3),
+        ("o4 o16 o2 n5 v0 v1", -1.5),
         ("o35 o29 v0 n0 n5 n1", 5),
         ("o35 o23 v0 n1.5 n1 n5", 1),
         ("o0 " * 5000 + "v0 " * 5001, 7501.5),
@@ -315,7 +314,7 @@ def test_nl_operators_that_only_ampl_writes(objective, value):
 def test_a_constraint_that_overflows_is_not_lost():
     text = nl_with("v0", tail="C0\n" + "o2\nn1e99\n" * 3 + "n1e99\nr\n1 5\n").replace(" 2 0 1", " 2 1 1")
     with pytest.raises(globopt.InputError, match="the constants in the constraint 'c0' overflow"):
-        PARSERS[".nl"](text)
+        to_problem(PARSERS[".nl"](text))
 
 
 def test_big_endian_nl(tmp_path):
