@@ -88,6 +88,17 @@ class Function:
             slope += term.gradient(points)
         return slope
 
+    def __add__(self, other: "Function") -> "Function":
+        squares = [one.quadratic for one in (self, other) if one.quadratic is not None]
+        return Function(
+            self.constant + other.constant,
+            self.linear + other.linear,
+            sum(squares[1:], squares[0]) if squares else None,
+            self.terms + other.terms,
+            self.callables + other.callables,
+            self.field,
+        )
+
     def __neg__(self) -> "Function":
         return Function(
             -self.constant,
@@ -106,7 +117,7 @@ class Function:
         for term in self.terms:
             used |= term.variables()
         for box in self.callables:
-            used[slice(None) if box.depends_on is None else list(box.depends_on)] = True
+            used[box.variables(self.size)] = True
         return np.flatnonzero(used)
 
     def check(self, curvature: str, ranges: Ranges, advice: str = "") -> None:

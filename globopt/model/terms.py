@@ -196,6 +196,10 @@ class PythonFunction:
             values = [self._at(point) for point in points.reshape(-1, points.shape[-1])]
         return self.sign * np.reshape(values, points.shape[:-1])
 
+    def variables(self, size: int) -> Array:
+        """Return the indices of the variables that it reads, in a problem with so many."""
+        return np.arange(size) if self.depends_on is None else np.unique(self.depends_on).astype(np.intp)
+
     def _at(self, point: Array) -> float:
         try:
             value = self.function(point.copy())

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from globopt.errors import Infeasible, InputError, Unbounded
+from globopt.errors import Infeasible, InputError
 from globopt.hooks import Nodes, Setup
 from globopt.lp import LpSolution, enclose
-from globopt.model import Array
+from globopt.model import Function
 from globopt.partitions import Rectangle
+from globopt.rays import Rays
 from globopt_reverse_convex.boxes.branching import LargestErrorAtKinks
 from globopt_reverse_convex.boxes.secant import Secant
 from globopt_reverse_convex.ceiling import cheapest, focused, relaxed, with_cost_between
@@ -19,7 +20,6 @@ from globopt_reverse_convex.model import Program
 
 _MOST_NODES = 3000
 _MOST_SEARCHES = 30
-_DISTANCES = np.array([0.0, 1.0, 1e2, 1e4, 1e6, 1e9, 1e12])
 
 
 def confined(program: Program) -> Program:
@@ -55,9 +55,10 @@ def _narrowed(program: Program) -> Program:
 def _least_cost(program: Program) -> float:
     """Return a lower bound on cost'x, by splitting rectangles until no secant LP is unbounded.
 
-    The ray of each unbounded LP is tried from nearby feasible points, and raises `Unbounded` if it stays feasible.
+    The rays of unbounded LPs are tried from nearby feasible points, and one that stays feasible raises `Unbounded`.
     """
-    relaxation, search = Secant(program), EdgeSearch(program)
+    relaxation, search, problem = Secant(program), EdgeSearch(program), program.problem
+    rays = Rays.of_functions(problem.polytope, Function(0.0, program.cost), problem.constraints, problem.integers)
     branching = LargestErrorAtKinks(Setup(program.problem, program, "rectangle", 0.0, 0.0, relaxation))
     waiting, least = deque([np.array([relaxation.space.lower, relaxation.space.upper])]), math.inf
     for count in range(_MOST_NODES):
@@ -67,7 +68,8 @@ def _least_cost(program: Program) -> float:
         if solution.bound > -math.inf:
             least = min(least, solution.bound)
         else:
-            _follow(program, search if count < _MOST_SEARCHES or count % _MOST_SEARCHES == 0 else None, solution)
+            if count < _MOST_SEARCHES or count % _MOST_SEARCHES == 0:
+                _follow(rays, search, solution, problem.size)
             node = Nodes.roots(Rectangle(corners[None]))
             node = replace(node, points=relaxation.axes.coordinates(t)[None], errors=errors[None])
             if not len(children := branching.split(node)[0]):
@@ -82,26 +84,12 @@ def _least_cost(program: Program) -> float:
     )
 
 
-def _follow(program: Program, search: EdgeSearch | None, solution: LpSolution) -> None:
+def _follow(rays: Rays, search: EdgeSearch, solution: LpSolution, size: int) -> None:
     """Raise `Unbounded` if an LP's ray, or that of a local search from it, proves it."""
-    size = program.polytope.size
     if solution.x is None or solution.ray is None:
         return
     near, ray = solution.x[:size], solution.ray[:size]
     far = near + 1e3 * (1 + np.abs(near).max()) * ray
-    for step in (solution, *search.walk(near), *search.walk(far)) if search else (solution,):
-        direction = ray if step.ray is None else step.ray[:size]
-        if step.x is not None and _stays_feasible(program, step.x[:size], direction):
-            moving = np.flatnonzero(np.abs(direction) > 1e-9).tolist()
-            raise Unbounded(f"the objective improves without end along a feasible ray in the variables {moving}")
-
-
-@np.errstate(all="ignore")
-def _stays_feasible(program: Program, start: Array, ray: Array) -> bool:
-    """Say whether a ray of the polytope ends up feasible. A concave excess that stops rising never rises again."""
-    points = start + (1 + np.abs(start).max()) * _DISTANCES[:, None] * ray
-    excess, slopes = program.excess(points), np.abs(program.excess.gradient(points))
-    noise = 1e-14 * (np.where(slopes < 1e100, slopes, 0.0) * np.abs(points - start)).sum(axis=1)
-    is_met = excess <= (np.maximum(-noise, excess[0] + noise) if program.problem.feasible(start[None])[0] else -noise)
-    noise[-1] += 1e-8 * abs(excess[-1])
-    return bool((is_met[1:] & (excess[1:] <= excess[:-1] + noise[1:])).any())
+    for step in (solution, *search.walk(near), *search.walk(far)):
+        if step.x is not None:
+            rays.check(step.x[None, :size], [ray if step.ray is None else step.ray[:size]])

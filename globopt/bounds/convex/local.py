@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from globopt.errors import Unbounded
 from globopt.hooks import Heuristic
-from globopt.lp import LinearProgram
 from globopt.model import CHARGE_THRESHOLD, Array, Constraint, Function, Polytope, Problem, dense
+from globopt.rays import Rays
 from globopt.runtime import current
 
 _MOST_FOR_DESCENT = 150
@@ -207,20 +206,12 @@ class LocalSearch(Heuristic):
         return np.where(x <= self._lower + near, self._lower, np.where(x >= self._upper - near, self._upper, x))
 
     def prove_unbounded(self) -> None:
-        """Raise `Unbounded` if, from a feasible point, the cost falls for ever along variables that enter linearly."""
+        """Raise `Unbounded` if the cost falls for ever along a ray from a feasible point."""
         problem = self.problem
-        if not self._is_sum or self.from_middle() is None:
-            return
-        rows = problem.polytope
-        lower, upper = np.where(np.isinf(self._lower), -np.inf, 0.0), np.where(np.isinf(self._upper), np.inf, 0.0)
-        for constraint in problem.constraints:
-            rows = rows.with_rows(constraint.function.linear[None], *np.array([[constraint.lower], [constraint.upper]]))
-        for function in (*self._functions, *(constraint.function for constraint in problem.constraints)):
-            lower[function.nonlinear_variables()] = upper[function.nonlinear_variables()] = 0.0
-        floors, ceilings = (np.where(np.isinf(side), side, 0.0) for side in (rows.row_lower, rows.row_upper))
-        cost = problem.sign * sum((function.linear for function in self._functions), np.zeros(problem.size))
-        if LinearProgram(Polytope(rows.A, floors, ceilings, lower, upper), cost).solve().status == "unbounded":
-            raise Unbounded("the objective improves for ever along variables that enter linearly")
+        if self._is_sum and (points := self.from_middle()) is not None:
+            cost = sum(self._functions, Function(0.0, np.zeros(problem.size)))
+            cost = cost if problem.sign > 0 else -cost
+            Rays.of_functions(problem.polytope, cost, problem.constraints, problem.integers).check(points)
 
 
 def _independent(rows: Array, slopes: Array) -> Array:
