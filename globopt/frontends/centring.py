@@ -4,6 +4,7 @@ A class multiplies products out. Near x = 1e6 that leaves (x - 1e6) (y - 1e6) wi
 less than a gap needs. About a nearby origin nothing cancels. The new coefficients are exact before they are rounded.
 """
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 
@@ -15,14 +16,17 @@ _WIDTHS_AWAY, _WIDTH_OF_FIXED = 1000.0, 10.0
 
 def centred(model: Model) -> tuple[Model, dict[int, float]]:
     """Return the model in variables like "x - 1000000.0", and the origin of each one that was moved."""
-    used = model.objective.nonlinear_variables().union(*(row.expression.nonlinear_variables() for row in model.rows))
-    if not used:
+    if model.objective.is_affine and not model.nonlinear_rows:
         return model, {}
     lower, upper = _box(model)
-    used.update(j for j in model.objective.linear if lower[j] < upper[j])  # Their offset can end up in a ratio.
-    nearest = {j: min(max(0.0, lower[j]), upper[j]) for j in sorted(used)}
-    widths = {j: upper[j] - lower[j] if upper[j] > lower[j] else _WIDTH_OF_FIXED for j in used}
-    origin = {j: at for j, at in nearest.items() if abs(at) >= _WIDTHS_AWAY * widths[j]}
+    nearest = {j: min(max(0.0, low), high) for j, (low, high) in enumerate(zip(lower, upper, strict=True))}
+    origin = {
+        j: float(round(at)) if j in model.integers else at
+        for j, at in nearest.items()
+        if _WIDTHS_AWAY * (upper[j] - lower[j] if upper[j] > lower[j] else _WIDTH_OF_FIXED) <= abs(at) < math.inf
+        # The offset of a variable in the objective can end up in a ratio.
+        and (j in model.nonlinear_variables or (j in model.objective.linear and lower[j] < upper[j]))
+    }
     if not origin:
         return model, {}
     move, names = _Moving(origin), list(model.variables)
@@ -33,14 +37,14 @@ def centred(model: Model) -> tuple[Model, dict[int, float]]:
         objective, rows = move(model.objective), [replace(row, expression=move(row.expression)) for row in model.rows]
     except (OverflowError, ValueError):  # A number is not finite, which the class will report.
         return model, {}
-    return Model(names, lower, upper, objective, model.sense, rows, model.name), origin
+    return replace(model, variables=names, lower=lower, upper=upper, objective=objective, rows=rows), origin
 
 
 def _box(model: Model) -> tuple[list[float], list[float]]:
     """Return the bounds, narrowed by the rows that have one variable. They only guide the choice, so they may round."""
     lower, upper = list(model.lower), list(model.upper)
     for row in model.rows:
-        if row.expression.pieces == len(row.expression.linear) == 1:
+        if len(row.expression.linear) == 1 == row.expression.pieces:
             ((j, weight),) = row.expression.linear.items()
             least, most = sorted((side - row.expression.constant) / weight for side in (row.lower, row.upper))
             lower[j], upper[j] = max(lower[j], least), min(upper[j], most)

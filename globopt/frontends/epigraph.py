@@ -1,11 +1,12 @@
 """Folding epigraph variables back into the objective: "min t where t >= f(x)" becomes "min f(x)".
 
-A variable is folded only if the objective pushes it against all the rows that it stands in, and its bounds are
-shown to be redundant or become part of the objective. The model keeps its optimal value and its optimal points.
+A continuous variable is folded only if the objective pushes it against all the rows that it stands in, and its
+bounds are shown to be redundant or become part of the objective. The optimal value and the optimal points stay.
 """
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 from globopt.frontends.intervals import over_bounds, over_polytope
 from globopt.model import Array, Atom, Expression, Model, Row
 from globopt.model.algebra import MAX_DEPTH
+
+_FEW_ATOMS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +28,16 @@ class Folding:
     """Each folded variable with its value and bounds, in the order of folding."""
     bounded: list[int]
     """The variables that would have been folded, but for their bounds."""
+    made_maximum: bool
+    """Whether a variable has become the largest of several limits."""
 
-    def unfold(self, point: Array) -> Array:
-        """Return a point of the folded model in all the variables. Helper variables at its end are left out."""
+    def unfold(self, point: Sequence[float]) -> Array:
+        """Return a point of the folded model in all the variables."""
         x = np.zeros(len(self.variables))
-        x[self.kept] = point[: len(self.kept)]
+        x[self.kept] = point
+        values = x.tolist()
         for j, value, lower, upper in reversed(self.definitions):
-            x[j] = min(max(value.value(x), lower), upper)
+            x[j] = values[j] = min(max(value.value(values), lower), upper)
         return x
 
 
@@ -41,41 +47,47 @@ def fold(model: Model, several: bool) -> tuple[Model, Folding]:
     folder.run()
     gone = {j for j, *_ in folder.definitions}
     kept = [j for j in range(model.size) if j not in gone]
-    folding = Folding(tuple(model.variables), kept, folder.definitions, folder.bounded)
+    folding = Folding(tuple(model.variables), kept, folder.definitions, folder.bounded, folder.made_maximum)
     if not gone:
         return model, folding
-    renumber = _Renumbering(kept)
+    place = {j: k for k, j in enumerate(kept)}
+    renumber = _Renumbering(place, max(folder.nonlinear, default=-1) < min(gone))
     variables = [model.variables[j] for j in kept]
     lower, upper = [model.lower[j] for j in kept], [model.upper[j] for j in kept]
-    rows = [replace(row, expression=renumber(row.expression)) for row in model.rows if row not in folder.spent]
-    return Model(variables, lower, upper, renumber(folder.objective), model.sense, rows, model.name), folding
+    rows = [Row(r.name, renumber(r.expression), r.lower, r.upper) for r in model.rows if r not in folder.spent]
+    integers = {place[j] for j in model.integers - gone}
+    return Model(variables, lower, upper, renumber(folder.objective), model.sense, rows, model.name, integers), folding
 
 
 class _Folder:
     def __init__(self, model: Model, several: bool) -> None:
         self.model, self.several, self.objective = model, several, model.objective.times(1.0)
         self.definitions = list[tuple[int, Expression, float, float]]()
-        self.bounded = list[int]()
+        self.bounded, self.made_maximum = list[int](), False
         self.spent, self.tried = set[Row](), set[Row]()
         self.remaining: Model | None = model
         """The model without the linear rows that are spent, or None if it must be built again."""
-        self.nonlinear = model.objective.nonlinear_variables()
+        self.nonlinear = set(model.nonlinear_variables)
         self.uses = defaultdict[int, list[Row]](list)
         for row in model.rows:
-            self.nonlinear |= row.expression.nonlinear_variables()
             for j in row.expression.linear:
                 self.uses[j].append(row)
+        self.by_lp = all(row.expression.linear.keys() - self.nonlinear for row in model.nonlinear_rows)
+        """LPs pay only while folding may still leave a polytope, which the fast classes need."""
 
     def run(self) -> None:
         # Pyomo writes the objective's constant as the cost of a variable that is fixed at 1.
         for j, (lower, upper) in enumerate(zip(self.model.lower, self.model.upper, strict=True)):
-            if lower == upper and j not in self.uses and j not in self.nonlinear and (self.uses or self.nonlinear):
+            is_idle = lower == upper and j not in self.uses and j not in self.nonlinear
+            if is_idle and (self.uses or self.nonlinear) and (j not in self.model.integers or not lower % 1):
                 self.objective.constant += lower * self.objective.linear.pop(j, 0.0)
                 self.definitions.append((j, Expression(lower), lower, upper))
+        if not self.model.nonlinear_rows and self.objective.pieces > 1:
+            return
         waiting = self.freest_last(self.objective)
         while waiting:
             j = waiting.pop()
-            if j in self.nonlinear or j not in self.objective.linear:
+            if j in self.nonlinear or j in self.model.integers or j not in self.objective.linear:
                 continue
             rows = [row for row in self.uses[j] if row not in self.spent]
             # With s = push * x_j, the objective wants s small.
@@ -88,11 +100,14 @@ class _Folder:
                 self.objective.add(value, self.objective.linear.pop(j))
                 self.definitions.append((j, value, self.model.lower[j], self.model.upper[j]))
                 self.spent.update(rows)
-                self.nonlinear |= value.nonlinear_variables()
+                if not value.atoms.keys() <= rows[0].expression.atoms.keys():
+                    self.made_maximum = True
+                    self.nonlinear |= value.nonlinear_variables()
                 self.remaining = None if any(row.expression.is_affine for row in rows) else self.remaining
                 waiting += self.freest_last(value)
             elif len(rows) == 1 and rows[0].expression.atoms:
                 self.bounded.append(j)
+                self.by_lp = False
 
     def freest_last(self, expression: Expression) -> list[int]:
         lower, upper = self.model.lower, self.model.upper
@@ -113,11 +128,11 @@ class _Folder:
         floors = []
         for row in rows:
             weight = push * row.expression.linear[j]
-            rest = replace(row.expression, linear={k: w for k, w in row.expression.linear.items() if k != j})
-            floors.append(Expression(_sides(row, j, push)[0] / weight).add(rest, -1 / weight))
+            floors.append(Expression(_sides(row, j, push)[0] / weight).add(row.expression, -1 / weight))
+            floors[-1].linear.pop(j, None)
         least, most = sorted((push * self.model.lower[j], push * self.model.upper[j]))
         # A linear row that holds x_j would carry its bounds into the LPs, and so seem to prove them.
-        by_lp = not any(row.expression.is_affine for row in rows)
+        by_lp = self.by_lp and all(not row.expression.is_affine and _is_plain(row.expression) for row in rows)
         if not all(self.stays_within(floor, -math.inf, most, by_lp) for floor in floors):
             return None
         if not any(self.stays_within(floor, least, math.inf, by_lp) for floor in floors):
@@ -143,6 +158,13 @@ class _Folder:
         return least <= low and high <= most
 
 
+def _is_plain(expression: Expression) -> bool:
+    """Say whether it could be a fast class's objective: a few atoms, or of one kind, and hardly nested."""
+    atoms = expression.atoms
+    is_uniform = len(atoms) <= _FEW_ATOMS or len({atom.kind for atom in atoms}) == 1
+    return is_uniform and all(atom.depth <= 1 + (atom.kind != "product" or len(atoms) == 1) for atom in atoms)
+
+
 def _sides(row: Row, j: int, push: float) -> tuple[float, float]:
     """Return the side of a row that stops push * x_j from falling, and the other."""
     return (row.lower, row.upper) if push * row.expression.linear[j] > 0 else (row.upper, row.lower)
@@ -151,16 +173,23 @@ def _sides(row: Row, j: int, push: float) -> tuple[float, float]:
 class _Renumbering:
     """Keeps shared parts shared. The order of the variables stays, and so does i <= j."""
 
-    def __init__(self, kept: list[int]) -> None:
-        self._place, self._done = {j: k for k, j in enumerate(kept)}, dict[Expression, Expression]()
+    def __init__(self, place: dict[int, int], only_linear: bool) -> None:
+        """With `only_linear`, no variable of a product or an atom changes its place."""
+        self._place, self._only_linear, self._done = place, only_linear, dict[Expression, Expression]()
+        self._atoms = dict[Atom, Atom]()
 
     def __call__(self, old: Expression) -> Expression:
         if old not in self._done:
-            place = self._place
-            self._done[old] = Expression(
-                old.constant,
-                {place[j]: weight for j, weight in old.linear.items()},
-                {(place[i], place[j]): weight for (i, j), weight in old.quadratic.items()},
-                {replace(atom, arguments=tuple(map(self, atom.arguments))): w for atom, w in old.atoms.items()},
-            )
+            place, quadratic, atoms = self._place, old.quadratic, old.atoms
+            linear = {place[j]: weight for j, weight in old.linear.items()}
+            if not self._only_linear:
+                quadratic = {(place[i], place[j]): weight for (i, j), weight in quadratic.items()}
+                atoms = {self._atom(atom): weight for atom, weight in atoms.items()}
+            is_same = self._only_linear and linear == old.linear
+            self._done[old] = old if is_same else Expression(old.constant, linear, quadratic, atoms)
         return self._done[old]
+
+    def _atom(self, old: Atom) -> Atom:
+        if old not in self._atoms:
+            self._atoms[old] = Atom(old.kind, tuple(map(self, old.arguments)), old.exponent)
+        return self._atoms[old]

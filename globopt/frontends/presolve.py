@@ -1,23 +1,29 @@
-"""From a general model to a problem of some class, and from that problem's result back to the model."""
+"""From a general model to a problem of the class that solves it fastest."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 from globopt.errors import Infeasible, InputError, Unbounded, Unfit
 from globopt.frontends.centring import centred
 from globopt.frontends.epigraph import Folding, fold
 from globopt.frontends.intervals import over_bounds
+from globopt.frontends.postsolve import Postsolve
 from globopt.frontends.rewriting import simplified
-from globopt.hooks import Result
-from globopt.io.problems import from_model
+from globopt.io.problems import GENERAL, from_model, general_problem, special_problem
 from globopt.model import Expression, Model, Problem, Row
+from globopt.numerics import INFINITE
+
+_SOLVED_AS_GENERAL = (GENERAL, "dc", "fractional")
 
 
 def add_domain(model: Model, domain: Iterable[tuple[str, Expression]]) -> None:
     """Add the rows that keep functions within their domains, as a point outside is not feasible."""
-    bounded, seen = _with_bounds(model), set[object]()
+    bounded, seen = None, set[object]()
     for function, argument in domain:
+        bounded = bounded or _with_bounds(model)
         key = (argument.constant, *sorted(argument.linear.items())) if argument.is_affine else argument
         if key not in seen and not over_bounds(argument, bounded)[0] >= 0:
             model.rows.append(Row(f"the domain of {function}", argument, lower=0.0))
@@ -25,42 +31,104 @@ def add_domain(model: Model, domain: Iterable[tuple[str, Expression]]) -> None:
 
 
 def to_problem(model: Model, kind: str | None = None) -> Problem:
-    """Return a model as a problem of the class that fits best, or of the class named.
+    """Return a model as a problem of the class that suits it best, or of the class named.
 
-    Its results are in the model's own variables. Epigraph variables are folded, unless no class fits without them.
+    Its results are in the model's own variables, less the auxiliary ones. Raises `Unfit` only if a class is named.
     """
     if not model.size:
         raise InputError("the model has no variables")
+    model = _with_bounds(model)
+    model.check_numbers()
+    if kind is not None:
+        return _general(model) if kind == GENERAL else _named(model, kind)
+    for variant, folding in _variants(model):
+        with suppress(Unfit):  # Folding has left a flat ray, which the next variant may not have.
+            if problem := _special(model, variant, folding, None):
+                problem.fallback = partial(_general, model)
+                return problem
+            if not folding.made_maximum:
+                return _general(model, (variant, folding), is_recognised=True)
+    return _general(model, is_recognised=True)
+
+
+def specialised(problem: Problem) -> Problem | None:
+    """Return a `nonlinear` problem restated so that it is solved faster, or None if nothing would be gained.
+
+    The new problem's `postsolve` gives results in the variables of the first.
+    """
+    if problem.kind != GENERAL or problem.postsolve is not None or (model := problem.to_model()) is None:
+        return None
+    model, roots = replace(model, rows=list(model.rows)), [atom for atom in model.atoms if atom.needs_nonnegative]
+    add_domain(model, ((atom.kind, atom.arguments[0]) for atom in roots))
+    found = to_problem(model)
+    back, found.file = found.postsolve, problem.file
+    assert isinstance(back, Postsolve)
+    return found if found.kind not in _SOLVED_AS_GENERAL or back.origin or back.folding.definitions else None
+
+
+def _named(model: Model, kind: str) -> Problem:
     refusals = []
-    for variant, folding in _variants(_with_bounds(model)):
-        final, origin = centred(_with_bounds(simplified(variant)))
+    for variant, folding in _variants(model):
         try:
-            problem = from_model(final, kind)
-            if _may_be_flat(folding, model):
-                _try_set_up(problem)
+            if problem := _special(model, variant, folding, kind):
+                return problem
         except Unfit as error:
-            refusals.append((_holds_maximum(folding), _with_advice(error, folding)))
-            continue
-        if folding.definitions or origin or final.size > variant.size:
-            problem.postsolve = _Unfolding(problem.postsolve, folding, origin)
-            problem.recognised = problem.recognised and problem.recognised + _mention(folding)
-        return problem
+            refusals.append((folding.made_maximum, _with_advice(error, folding)))
     raise min(refusals, key=lambda refusal: refusal[0])[1]
+
+
+def _special(model: Model, variant: Model, folding: Folding, kind: str | None) -> Problem | None:
+    stated, origin = centred(variant)
+    final = simplified(stated, thorough=kind is not None)
+    if final is not stated:
+        final = _with_bounds(final)
+    problem = special_problem(final) if kind is None else from_model(final, kind)
+    if problem is None:
+        return None
+    if problem.postsolve is None and final.size == stated.size:
+        problem.written = _without_domains(stated)
+    if _may_be_flat(folding, model):
+        _try_set_up(problem)
+    return _with_way_back(problem, model, stated, origin, folding)
+
+
+def _general(model: Model, folded: tuple[Model, Folding] | None = None, is_recognised: bool = False) -> Problem:
+    variant, folding = folded or fold(model, several=False)
+    stated, origin = centred(_without_domains(variant))
+    problem = general_problem(stated) if is_recognised else from_model(stated, GENERAL)
+    return _with_way_back(problem, model, stated, origin, folding)
+
+
+def _with_way_back(
+    problem: Problem, model: Model, stated: Model, origin: dict[int, float], folding: Folding
+) -> Problem:
+    reported = model.size - model.auxiliary
+    problem.postsolve = Postsolve(problem.postsolve, stated, origin, folding, model.objective, reported)
+    problem.recognised = problem.recognised and problem.recognised + _mention(folding)
+    return problem
+
+
+def _without_domains(model: Model) -> Model:
+    """Drop the nonlinear rows that only repeat the domain of an atom, which the general relaxation knows."""
+    if not any(row.lower == 0 and row.upper == math.inf for row in model.nonlinear_rows):
+        return model
+    implied = {atom.arguments[0] for atom in model.atoms if atom.needs_nonnegative}
+    idle = {
+        row for row in model.nonlinear_rows if row.expression in implied and row.lower == 0 and row.upper == math.inf
+    }
+    return replace(model, rows=[row for row in model.rows if row not in idle]) if idle else model
 
 
 def _variants(model: Model) -> Iterator[tuple[Model, Folding]]:
     """Yield the model folded as far as can be, then without any maximum that folding makes, then as it is."""
-    variant, folding = fold(model, several=True)
+    plain = replace(model, auxiliary=0) if model.auxiliary else model
+    variant, folding = fold(plain, several=True)
     yield variant, folding
-    if _holds_maximum(folding):
-        variant, folding = fold(model, several=False)
+    if folding.made_maximum:
+        variant, folding = fold(plain, several=False)
         yield variant, folding
     if folding.definitions:
-        yield model, replace(folding, kept=list(range(model.size)), definitions=[])
-
-
-def _holds_maximum(folding: Folding) -> bool:
-    return any(atom.kind == "max" for _, value, *_ in folding.definitions for atom in value.atoms)
+        yield plain, replace(folding, kept=list(range(model.size)), definitions=[], made_maximum=False)
 
 
 def _may_be_flat(folding: Folding, model: Model) -> bool:
@@ -99,16 +167,17 @@ def _mention(folding: Folding) -> str:
 
 def _with_bounds(model: Model) -> Model:
     """Return the model without rows that say nothing, and with a bound for each row that is exactly one."""
-    lower, upper, rows = list(model.lower), list(model.upper), []
+    lower = [-math.inf if bound < -INFINITE else bound for bound in model.lower]
+    upper, rows = [math.inf if bound > INFINITE else bound for bound in model.upper], []
     for row in model.rows:
         expression = row.expression
         if not math.isfinite(expression.constant):
             raise InputError(f"the constants in the constraint {row.name!r} overflow")
-        if (row.lower, row.upper) == (-math.inf, math.inf):
+        if row.lower == -math.inf and row.upper == math.inf and not expression.atoms:  # An atom may have a domain.
             continue
-        if not expression.pieces and row.lower <= expression.constant <= row.upper:
+        if not (pieces := expression.pieces) and row.lower <= expression.constant <= row.upper:
             continue
-        if expression.pieces == len(expression.linear) == 1:
+        if pieces == len(expression.linear) == 1:
             ((j, weight),) = expression.linear.items()
             sides = [row.lower - expression.constant, row.upper - expression.constant]
             if abs(math.frexp(weight)[0]) == 0.5 or all(not side or math.isinf(side) for side in sides):
@@ -117,17 +186,3 @@ def _with_bounds(model: Model) -> Model:
                 continue
         rows.append(row)
     return replace(model, lower=lower, upper=upper, rows=rows)
-
-
-@dataclass(frozen=True)
-class _Unfolding:
-    restore: Callable[[Result], Result] | None
-    folding: Folding
-    origin: dict[int, float]
-
-    def __call__(self, result: Result) -> Result:
-        result = self.restore(result) if self.restore else result
-        x = result.x
-        if x is not None:
-            x = self.folding.unfold(x + [self.origin.get(j, 0.0) for j in range(len(x))])
-        return replace(result, x=x, variables=self.folding.variables)

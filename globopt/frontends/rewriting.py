@@ -11,22 +11,37 @@ from globopt.model import Atom, Expression, Model, Row
 from globopt.model.algebra import Algebra
 
 _CLEAR_OF_ZERO = 1e-9
+_FEW_ROWS = 4  # With more nonlinear rows than this, only ratios that turn linear can still lead to a fast class.
 
 
-def simplified(model: Model) -> Model:
+def simplified(model: Model, thorough: bool = True) -> Model:
     """Return the model with its polyhedral constraints as linear rows, and with lone ratios multiplied through.
 
-    A polyhedral objective is rewritten only if that leaves a linear program.
+    A polyhedral objective is rewritten only if that leaves a linear program. Unless `thorough`, ratios are left
+    alone where they cannot stand between the model and a fast class: finding their signs may take LPs.
     """
+    if not any(atom.kind in ("abs", "max", "min") or _as_ratio(atom) for atom in model.atoms):
+        return model
+    curved = [row for row in model.nonlinear_rows if not _turns_linear(row)]
+    with_ratios = thorough or len(model.nonlinear_rows) <= _FEW_ROWS or len(curved) <= 1
     new = replace(model, variables=list(model.variables), lower=list(model.lower), upper=list(model.upper), rows=[])
     prefix = "_" * (1 + max(len(name) - len(name.lstrip("_")) for name in model.variables))  # No name has it.
     for row in model.rows:
-        new.rows += _without_ratio(row, model) or _without_kinks(row, new, prefix) or [row]
+        new.rows += (with_ratios and _without_ratio(row, model)) or _without_kinks(row, new, prefix) or [row]
     sign = 1.0 if model.sense == "min" else -1.0
     if _is_polyhedral(model.objective, sign) and all(row.expression.is_affine for row in new.rows):
         new.objective, floors = _lifted(model.objective, "the objective", new, prefix)
         new.rows += floors
-    return new
+    return model if new.rows == model.rows and new.objective is model.objective else new
+
+
+def _turns_linear(row: Row) -> bool:
+    """Say whether a row looks polyhedral, or is one ratio of affine functions and a constant."""
+    expression = row.expression
+    if _is_polyhedral(expression, 1.0 if row.lower == -math.inf else -1.0):
+        return True
+    parts = _as_ratio(*expression.atoms) if expression.pieces == len(expression.atoms) == 1 else None
+    return parts is not None and all(part.is_affine for part in parts)
 
 
 def _pieces(atom: Atom, weight: float) -> list[Expression]:

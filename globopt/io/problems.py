@@ -4,8 +4,8 @@ import gc
 import inspect
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import cache
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import msgspec
@@ -15,14 +15,22 @@ from globopt.hooks import FileFormat, Recogniser, Recognition
 from globopt.hooks.offers import load
 from globopt.hooks.registry import catalog
 from globopt.io import jsontext
-from globopt.io.general import Unclassified, general_model
 from globopt.io.text import StrPath, read_text, write_text
 from globopt.io.validation import validated
-from globopt.model import Model, Problem
+from globopt.model import Model, Problem, Program
 from globopt.model.affine import check_keys
 from globopt.model.schema import FORMAT_VERSION
 
 Kind = TypeVar("Kind", bound=Problem)
+
+GENERAL = "nonlinear"
+"""The class that takes any model."""
+
+
+class _Unclassified(Program):
+    """An objective and constraints, checked before it is known which class they make."""
+
+    kind = "general"
 
 
 @contextmanager
@@ -60,25 +68,47 @@ def from_dict(document: Mapping[str, Any], problem: str | None = None) -> Proble
 def from_model(model: Model, problem: str | None = None, source: str | None = None) -> Problem:
     """Build a problem of the first class whose recogniser accepts a model, or of the class named.
 
-    Raises `Unfit` with the reason of each recogniser that declined.
+    Raises `Unfit` with the reason if the class named declines.
     """
-    offers, declined = catalog(), dict[str, list[str]]()
-    asked = list(offers.classes) if problem is None else [offers.problem_class(problem).kind]
-    for recogniser in (candidate for candidate in offers.recognisers if candidate.name in asked):
-        match _opinion(recogniser, model):
-            case Recognition(document, reason, restore):
-                header = {"name": model.name, "source": source}
-                found = from_dict(header | dict(document), recogniser.name)
-                found.recognised, found.postsolve = None if problem else reason, restore
-                return found
-            case str(reason):
-                declined[reason] = [*declined.pop(reason, ()), recogniser.name]  # The most general class comes last.
-    if problem is not None:
-        why = next(iter(declined), "no installed plugin can find this class in a general model")
-        raise Unfit(f"the model does not fit {problem}: {why}", "problem")
-    reasons = [f"{reason} (so not {', '.join(kinds)})" for reason, kinds in reversed(declined.items())]
-    why = next(iter(declined)) if len(declined) == 1 else "; ".join(reasons) or "no plugin recognises models"
-    raise Unfit(f"no class fits the model: {why}")
+    if problem is None:
+        if (found := special_problem(model, source)) is None:
+            return general_problem(model, source)
+        found.fallback = partial(general_problem, model, source)
+        return found
+    if (kind := catalog().problem_class(problem).kind) == GENERAL:
+        found = general_problem(model, source)
+    else:
+        recogniser = next((candidate for candidate in catalog().recognisers if candidate.name == kind), None)
+        if not isinstance(opinion := recogniser and _opinion(recogniser, model), Recognition):
+            cause = opinion or "no installed plugin can find this class in a general model"
+            raise Unfit(f"the model does not fit {kind}: {cause}; name no class, and one is chosen", "problem")
+        found = _recognised(kind, opinion, model, source)
+    found.recognised = None
+    return found
+
+
+def general_problem(model: Model, source: str | None = None) -> Problem:
+    """Return a model, as it stands, as a problem of the class that takes any."""
+    document = model.variable_keys() | {"objective": model.objective, "constraints": model.rows}
+    return _recognised(GENERAL, Recognition(document, "no special class suits the model"), model, source)
+
+
+def special_problem(model: Model, source: str | None = None) -> Problem | None:
+    """Build a problem of the first class whose recogniser accepts a model; None if that is the general class."""
+    offers = catalog()
+    for recogniser in offers.recognisers:
+        if recogniser.name in offers.classes and isinstance(opinion := _opinion(recogniser, model), Recognition):
+            with suppress(InputError):  # The class itself refuses, so a later one gets its turn.
+                return None if recogniser.name == GENERAL else _recognised(recogniser.name, opinion, model, source)
+    return None
+
+
+def _recognised(kind: str, recognition: Recognition, model: Model, source: str | None) -> Problem:
+    found = from_dict({"name": model.name, "source": source, **recognition.document}, kind)
+    if len(found.integers) < len(model.integers):
+        raise Unfit(f"the model does not fit {kind}: its recogniser takes no integer variables", "problem")
+    found.recognised, found.postsolve = recognition.reason, recognition.restore
+    return found
 
 
 def write(problem: Problem, path: StrPath) -> None:
@@ -170,8 +200,12 @@ def _infer(keys: Mapping[str, Any], check_types: bool) -> Problem:
     classes = catalog().classes.values()
     check_keys(keys, sorted({key for cls in classes for key in _keys(cls)[0]}), None)
     fitting = [cls for cls in classes if _has_keys(cls, keys)]
-    if len(fitting) > 1 and _has_keys(Unclassified, keys):
-        return from_model(general_model(_instance(Unclassified, keys, check_types)), source=keys.get("source"))
+    if isinstance(keys.get("objective"), str):
+        fitting = [cls for cls in fitting if cls.kind == GENERAL] or fitting
+    if len(fitting) > 1 and _has_keys(_Unclassified, keys):
+        if (model := _instance(_Unclassified, keys, check_types).to_model()) is None:
+            raise InputError("is not given, and a callable cannot be looked into; name the class", "problem")
+        return from_model(model, source=keys.get("source"))
     built, faults = [], []
     for cls in fitting:
         try:
@@ -180,6 +214,9 @@ def _infer(keys: Mapping[str, Any], check_types: bool) -> Problem:
             if len(fitting) == 1:
                 raise
             faults.append(f"as {cls.kind}, {error}")
+    if len(built) == 1 and built[0].kind == GENERAL:
+        built[0].recognised = "the objective is a formula"
+        return built[0]
     if len(built) == 1:
         required = ", ".join(_keys(type(built[0]))[1])
         built[0].recognised = f"only this class has the keys {required}{' in this form' if faults else ''}"

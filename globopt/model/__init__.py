@@ -6,7 +6,7 @@ from globopt.model.arrays import Array, Matrix, dense, matrix, number, vector, w
 from globopt.model.function import Constraint, Function
 from globopt.model.general import Atom, Expression, Model, Row
 from globopt.model.polytope import Polytope
-from globopt.model.problem import Problem, Program
+from globopt.model.problem import Deferred, Problem, Program
 from globopt.model.schema import AffineKey, ConstraintKey, FunctionKey, Header, MatrixKey, Numbers, ProblemFile, Strict
 from globopt.model.terms import CHARGE_THRESHOLD, PythonFunction, Term
 
@@ -19,6 +19,7 @@ __all__ = [
     "Atom",
     "Constraint",
     "ConstraintKey",
+    "Deferred",
     "Expression",
     "Function",
     "FunctionKey",

@@ -8,16 +8,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
+from globopt.errors import InputError
 from globopt.model.affine import Affine
 from globopt.model.arrays import Array, Matrix, matrix
 from globopt.model.function import Function
 from globopt.model.polytope import Polytope
 from globopt.model.values import FUNCTIONS, at_edge
+from globopt.numerics import INFINITE
 
 _SHOWN_PIECES, _SHOWN_LEVELS = 3, 3
+_SMALL_MATRIX = 10_000
 
 Known = dict["Atom", float]
 """The atoms that have been evaluated at one point, so that a shared one is evaluated once."""
@@ -34,21 +38,27 @@ class Atom:
     kind: str
     arguments: tuple["Expression", ...]
     exponent: float = 1.0
+    depth: int = field(init=False, repr=False)
+    """1 if no argument holds another atom."""
+    extent: int = field(init=False, repr=False)
+    """The number of atoms in it when it is written out, itself included."""
+
+    def __post_init__(self) -> None:
+        depth = extent = 1
+        for argument in self.arguments:
+            for atom in argument.atoms:
+                depth, extent = max(depth, atom.depth + 1), extent + atom.extent
+        vars(self).update(depth=depth, extent=extent)
 
     @cached_property
     def variables(self) -> frozenset[int]:
         """The variables that it depends on."""
         return frozenset(j for part in self.arguments for j in (*part.linear, *part.nonlinear_variables()))
 
-    @cached_property
-    def depth(self) -> int:
-        """1 if no argument holds another atom."""
-        return 1 + max((atom.depth for part in self.arguments for atom in part.atoms), default=0)
-
-    @cached_property
-    def extent(self) -> int:
-        """The number of atoms in it when it is written out, itself included."""
-        return 1 + sum(atom.extent for part in self.arguments for atom in part.atoms)
+    @property
+    def needs_nonnegative(self) -> bool:
+        """Whether it is a root, a logarithm or a fractional power, whose domain ends at zero."""
+        return self.kind in ("sqrt", "log") or not self.exponent.is_integer()
 
     def value(self, x: Array | Sequence[float], known: Known | None = None) -> float:
         """Return the value at a point, or NaN. An argument that rounding has pushed below a root's domain is zero."""
@@ -235,21 +245,25 @@ class Model:
         for body, lower, upper in zip(bodies, polytope.row_lower.tolist(), polytope.row_upper.tolist(), strict=True):
             self.rows.append(Row(f"row {len(self.rows)}", body, lower, upper))
 
+    def variable_keys(self) -> dict[str, Any]:
+        """For a recogniser: return the keys `sense`, `variables`, `bounds` and `integrality` of the file format."""
+        flags = np.bincount(list(self.integers), minlength=self.size) if self.integers else None
+        bounds = list(zip(self.lower, self.upper, strict=True))
+        return {"sense": self.sense, "variables": self.variables, "bounds": bounds, "integrality": flags}
+
     def affine(self, expressions: Sequence[Expression]) -> Affine:
         """Return the affine parts of some expressions as the rows of a map."""
-        entries = {
-            "shape": (len(expressions), self.size),
-            "row": np.repeat(np.arange(len(expressions)), [len(row.linear) for row in expressions]),
-            "col": [j for row in expressions for j in row.linear],
-            "data": [weight for row in expressions for weight in row.linear.values()],
-        }
-        return Affine(matrix(entries, self.size, "coefficients"), np.array([row.constant for row in expressions]))
+        constants = np.array([row.constant for row in expressions], dtype=float)
+        rows = [i for i, row in enumerate(expressions) for _ in row.linear]
+        columns = [j for row in expressions for j in row.linear]
+        weights = [weight for row in expressions for weight in row.linear.values()]
+        return Affine(_from_entries((len(expressions), self.size), rows, columns, weights), constants)
 
     @cached_property
     def atoms(self) -> list[Atom]:
         """Every atom of the finished model once, the outer ones first."""
         found = dict(self.objective.atoms)
-        for row in self.rows:
+        for row in self.nonlinear_rows:
             found |= row.expression.atoms
         listed = list(found)
         for atom in listed:  # The list grows as it is read.
@@ -260,12 +274,48 @@ class Model:
         return listed
 
     @cached_property
+    def nonlinear_rows(self) -> list[Row]:
+        """The rows of the finished model that are not linear."""
+        return [row for row in self.rows if row.expression.atoms or row.expression.quadratic]
+
+    @cached_property
+    def nonlinear_variables(self) -> frozenset[int]:
+        """The variables that enter the finished model other than through a linear part at the top."""
+        found, inner = set[int](), [argument for atom in self.atoms for argument in atom.arguments]
+        for part in inner:
+            found.update(part.linear)
+        for part in (self.objective, *(row.expression for row in self.nonlinear_rows), *inner):
+            found.update(*part.quadratic)
+        return frozenset(found)
+
+    def check_numbers(self) -> None:
+        """Refuse a number that is not finite or too large: with one, every point would look infeasible."""
+        parts = [("objective", self.objective), *((row.name, row.expression) for row in self.rows)]
+        for place, part in parts + [("", argument) for atom in self.atoms for argument in atom.arguments]:
+            numbers = (part.constant, *part.linear.values(), *part.quadratic.values(), *part.atoms.values())
+            if not math.hypot(*numbers) <= INFINITE and not all(abs(number) <= INFINITE for number in numbers):
+                cause = f"has a number that is not finite, or of a magnitude above {INFINITE:g}"
+                raise InputError(f"{part.text(self.variables)} {cause}", place or None)
+        for row in self.rows:
+            if not (row.lower <= INFINITE and row.upper >= -INFINITE):
+                raise InputError(f"asks for a value from {row.lower:g} to {row.upper:g}, which none can have", row.name)
+
+    @cached_property
     def polytope(self) -> Polytope:
         """The bounds and the linear rows of the finished model."""
         rows = [row for row in self.rows if row.expression.is_affine]
         forms = self.affine([row.expression for row in rows])
         floors, ceilings = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
         return Polytope(forms.A, floors - forms.b, ceilings - forms.b, np.array(self.lower), np.array(self.upper))
+
+
+def _from_entries(shape: tuple[int, int], rows: list[int], columns: list[int], weights: list[float]) -> Matrix:
+    """Return a matrix from entries in distinct places. A small one is spared the checks that a user's data gets."""
+    if shape[0] * shape[1] > _SMALL_MATRIX:
+        return matrix({"shape": shape, "row": rows, "col": columns, "data": weights}, shape[1], "coefficients")
+    found = np.zeros(shape)
+    found[rows, columns] = weights
+    return found
 
 
 def _entries(A: Matrix) -> Iterator[tuple[int, int, float]]:

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -38,9 +40,10 @@ class Problem(ABC):
     fallback: Callable[[], "Problem"] | None = None
     """Set by a reader that recognised the class: gives the model as a `nonlinear` problem, should this one fail."""
     written: Model | None = None
-    """The model as it was written, if this problem stands for one with the same variables. It judges the points."""
+    """The model as it was written, if this problem stands for one with the same variables."""
     integers: Array = np.empty(0, np.intp)
     """The indices of the variables that must be whole."""
+    _model: Model | None = None
 
     def __init__(
         self,
@@ -73,6 +76,18 @@ class Problem(ABC):
         self.variables = None if variables is None else _names(variables, found)
         if integrality is not None:
             self.integers = _integers(integrality, found)
+
+    def stand_for(self, model: Model) -> None:
+        """For a constructor: let a model with these variables and bounds give the polytope and judge the points."""
+        self.written = self._model = model
+        self._box = self.polytope
+        del self.polytope
+
+    @cached_property
+    def polytope(self) -> Polytope:
+        """The bounds and the linear rows. Those of a model are gathered only when they are asked for."""
+        assert self._model is not None
+        return self._model.polytope
 
     @abstractmethod
     def value(self, points: Array) -> Array:
@@ -123,14 +138,17 @@ class Problem(ABC):
 
     def tidy(self, points: Array) -> Array:
         """Return candidate points cleared of rounding noise, before they are judged."""
-        points = np.minimum(np.maximum(points, self.polytope.lower), self.polytope.upper)
+        box = self.polytope if self._model is None else self._box
+        points = np.minimum(np.maximum(points, box.lower), box.upper)
         if len(self.integers):
             points[..., self.integers] = points[..., self.integers].round() + 0.0
         return points
 
     def feasible(self, points: Array) -> Array:
         """Say which rows of points are feasible."""
-        return self._meets(points, self.constraints) if self.written is None else judging.feasible(self.written, points)
+        if self.written is not None and self._model is not None:
+            return judging.feasible(self.written, points)
+        return self._meets(points, self.constraints)
 
     def _meets(self, points: Array, constraints: Sequence[Constraint]) -> Array:
         met = self.polytope.contains(points)
@@ -167,6 +185,18 @@ class Problem(ABC):
         return f"<{self.kind} problem{f' {self.name!r}' if self.name else ''} in {self.size} variables>"
 
 
+@dataclass(frozen=True)
+class Deferred:
+    """For a recogniser: in the place of a `Program`'s objective, a model whose functions are built on demand.
+
+    Functions have dense parts, which the method `general` never reads. The document then needs no rows.
+    """
+
+    model: Model
+    functions: Callable[[Model], tuple[Any, Any]]
+    """Returns the values of the keys `objective` and `constraints`. It must be picklable."""
+
+
 class Program(Problem):
     """A base for classes that are given by an `objective` function and a list of `constraints`."""
 
@@ -175,29 +205,58 @@ class Program(Problem):
         constraints: list[ConstraintKey] | None = None
 
     def __init__(self, objective: Any, constraints: Sequence[Any] | None = None, **common: Any) -> None:
+        if isinstance(objective, Deferred):
+            super().__init__(objective.model.size, **common)
+            self.stand_for(objective.model)
+            self._deferred = objective
+            return
         listed = constraints if isinstance(constraints, list | tuple) else ()
         functions = (getattr(row, "function", row) for row in listed)
         super().__init__(width(common.get("A_ub"), common.get("A_eq"), objective, *functions), **common)
-        self.objective = Function.parse(objective, self.size, "objective")
-        self.constraints = Constraint.parse_all(constraints, self.size)
-        # A subclass may put other forms in those two, for its methods. Points are judged by what was given.
-        self._objective, self._constraints = self.objective, self.constraints
+        self._given = self._parsed(objective, constraints)
+        _ = self.objective, self.constraints  # `in_form` may refuse them, and should do so now.
+
+    def _parsed(self, objective: Any, constraints: Any) -> tuple[Function, tuple[Constraint, ...]]:
+        return Function.parse(objective, self.size, "objective"), Constraint.parse_all(constraints, self.size)
+
+    @cached_property
+    def _given(self) -> tuple[Function, tuple[Constraint, ...]]:
+        return self._parsed(*self._deferred.functions(self._deferred.model))
+
+    def in_form(self, function: Function) -> Function:
+        """Return a function in the form that the class's methods read. Points are judged by the one given."""
+        return function
+
+    @cached_property
+    def objective(self) -> Function:
+        """The objective, in the user's sense."""
+        return self.in_form(self._given[0])
+
+    @cached_property
+    def constraints(self) -> tuple[Constraint, ...]:  # type: ignore[override]
+        """The constraints besides the polytope."""
+        return tuple(Constraint(self.in_form(row.function), row.lower, row.upper) for row in self._given[1])
 
     def value(self, points: Array) -> Array:
-        if self.written is not None and self.written.objective.atoms:
+        if self.written is not None and (self.written.objective.atoms or not self._is_built):
             return self.written.objective.values(points)
-        return self._objective(points)
+        return self._given[0](points)
 
     def feasible(self, points: Array) -> Array:
-        if self.written is not None and self._constraints:
+        if self.written is not None and (self.written.nonlinear_rows or not self._is_built):
             return judging.feasible(self.written, points)
-        return self._meets(points, self._constraints)
+        return self._meets(points, self._given[1])
+
+    @property
+    def _is_built(self) -> bool:
+        """Once there are arrays they are the quicker judge, wherever they say just what was written."""
+        return "_given" in vars(self)
 
     def keys(self) -> dict[str, Any]:
-        return {"objective": self._objective, "constraints": self._constraints or None}
+        return {"objective": self._given[0], "constraints": self._given[1] or None}
 
     def to_model(self) -> Model | None:
-        return self.written or self.model_with(self._objective, self._constraints)
+        return self.written or self.model_with(*self._given)
 
     def summary(self, details: Mapping[str, Any]) -> list[tuple[str, float | str]]:
         """Show in what sense the result is optimal, if a part has qualified it."""

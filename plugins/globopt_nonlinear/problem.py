@@ -1,16 +1,14 @@
 """The problem class."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from globopt.errors import InputError
-from globopt.model import Array, Expression, Model, Polytope, Problem, ProblemFile, Row, width
-from globopt.numerics import INFINITE
+from globopt.model import Array, Expression, Model, Problem, ProblemFile, Row, width
 from globopt_nonlinear.reading import Reader
 from globopt_nonlinear.writing import Writer
 
@@ -52,27 +50,17 @@ class Nonlinear(Problem):
         size = _size(common, bounds, [objective, *constraints, *definitions.values()])
         super().__init__(size, bounds=(None, None) if bounds is None else bounds, **common)
         self._given = self.polytope
-        del self.polytope  # The whole one is built on demand.
-        self.written = model = Model(sense=self.sense, name=self.name, integers=set(self.integers.tolist()))
+        model = Model(sense=self.sense, name=self.name, integers=set(self.integers.tolist()))
         model.add_polytope(self._given, self.variables or (f"x[{j}]" for j in range(self.size)))
         if isinstance(objective, Expression) and all(isinstance(row, Row) for row in constraints):
             model.objective, model.rows = objective, [*model.rows, *constraints]
         else:
             _read(model, objective, constraints, definitions)
-        _check_numbers(model)
-
-    @cached_property
-    def polytope(self) -> Polytope:  # type: ignore[override]
-        """The bounds and the linear rows, those among the formulas included."""
-        return self.written.polytope
+        model.check_numbers()
+        self.stand_for(model)
 
     def value(self, points: Array) -> Array:
         return self.written.objective.values(points)
-
-    def tidy(self, points: Array) -> Array:
-        points = np.minimum(np.maximum(points, self._given.lower), self._given.upper)
-        points[..., self.integers] = points[..., self.integers].round() + 0.0
-        return points
 
     def to_model(self) -> Model:
         return self.written
@@ -108,19 +96,6 @@ def _read(model: Model, objective: Any, constraints: Sequence[Any], definitions:
     for index, row in enumerate(constraints):
         model.rows += [row] if isinstance(row, Row) else reader.rows(row, f"constraints[{index}]")
     # A function that has dropped out, as in 0 * sqrt(x), still has its domain.
-    kept = {argument for atom in model.atoms if atom.kind in ("sqrt", "log", "power") for argument in atom.arguments}
+    kept = {atom.arguments[0] for atom in replace(model).atoms if atom.needs_nonnegative}
     lost = [(function, t) for function, t in reader.algebra.domain if t not in kept and t.pieces]
     model.rows += [Row(f"the domain of {function}", argument, lower=0.0) for function, argument in lost]
-
-
-def _check_numbers(model: Model) -> None:
-    """Refuse a number that is not finite or too large: with one, every point would look infeasible."""
-    parts = [("objective", model.objective), *((row.name, row.expression) for row in model.rows)]
-    for field, part in parts + [("", argument) for atom in model.atoms for argument in atom.arguments]:
-        numbers = [part.constant, *part.linear.values(), *part.quadratic.values(), *part.atoms.values()]
-        if not math.hypot(*numbers) <= INFINITE and not all(abs(number) <= INFINITE for number in numbers):
-            cause = f"{part.text(model.variables)} has a number that is not finite, or is above {INFINITE:g} in size"
-            raise InputError(cause, field or None)
-    for row in model.rows:
-        if not (row.lower <= INFINITE and row.upper >= -INFINITE):
-            raise InputError(f"asks for a value from {row.lower:g} to {row.upper:g}, which none can have", row.name)

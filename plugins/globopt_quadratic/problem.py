@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from globopt.errors import Infeasible, InputError, Unbounded
-from globopt.model import Array, Constraint, Function, Program, dense
+from globopt.model import Array, Function, Program, dense
 
 
 class Quadratic(Program):
@@ -18,10 +18,8 @@ class Quadratic(Program):
 
     kind = "quadratic"
 
-    def __init__(self, objective: Any, constraints: Any = None, **common: Any) -> None:
-        super().__init__(objective, constraints, **common)
-        self.objective = _expanded(self.objective)
-        self.constraints = tuple(Constraint(_expanded(row.function), row.lower, row.upper) for row in self.constraints)
+    def in_form(self, function: Function) -> Function:
+        return _expanded(function)
 
     def prepare(self) -> Any:
         from globopt_quadratic.ranges import model_of

@@ -1,17 +1,23 @@
 """What the recognisers ask of a model. Each check declines with `Unfit`; the class repeats it before it solves."""
 
 from collections.abc import Collection, Iterator
+from itertools import chain
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from globopt.errors import Infeasible, InputError, Unfit
 from globopt.model import Affine, Array, Atom, Expression, Function, Model, Polytope, Row
-from globopt_recognition.functions import TERM_KINDS, function, obstacle
+from globopt_recognition.functions import TERM_KINDS, as_term, function, obstacle
 
 OBJECTIVE = "the objective"
 _CLOSED_KINDS = ("log", "exp", "norm", "fixed-charge")
+_OPEN_KINDS = (*TERM_KINDS, "product", "ratio")
+_SHAPES = {"exp": 1, "abs": 1, "norm": 1, "max": 1, "log": -1, "min": -1, "fixed-charge": -1}
 _MOST_ENTRIES = 200_000_000
+_REFUSALS = WeakKeyDictionary[Model, str | None]()
+"""Every recogniser asks, and one scan of the model answers them all."""
 
 
 def place_of(row: Row) -> str:
@@ -20,16 +26,35 @@ def place_of(row: Row) -> str:
 
 
 def nonlinear_rows(model: Model) -> list[Row]:
-    """Return the nonlinear constraints, after refusing what no class takes, so that all give the same reason."""
-    rows = [row for row in model.rows if not row.expression.is_affine]
-    for place, expression in [(OBJECTIVE, model.objective), *((place_of(row), row.expression) for row in rows)]:
-        for atom in _atoms(expression):
-            if atom.kind not in (*TERM_KINDS, "product", "ratio"):
-                raise obstacle(atom, model, place)
-        for atom in _atoms(expression):
-            if atom.kind in _CLOSED_KINDS and not all(argument.is_affine for argument in atom.arguments):
-                raise obstacle(atom, model, place)
-    return rows
+    """Return the nonlinear constraints, after refusing what no special class takes, so that all give one reason."""
+    if model not in _REFUSALS:
+        _REFUSALS[model] = _refusal(model)
+    if cause := _REFUSALS[model]:
+        raise Unfit(cause)
+    return model.nonlinear_rows
+
+
+def _refusal(model: Model) -> str | None:
+    if not any(map(_is_foreign, model.atoms)):
+        return None
+    parts = chain([(OBJECTIVE, model.objective)], ((place_of(row), row.expression) for row in model.nonlinear_rows))
+    found = ((atom, place) for place, part in parts for atom in Model(objective=part).atoms if _is_foreign(atom))
+    atom, place = next(found)
+    return obstacle(atom, model, place).cause
+
+
+def _is_foreign(atom: Atom) -> bool:
+    if atom.kind in _CLOSED_KINDS:
+        return not all(argument.is_affine for argument in atom.arguments)
+    return atom.kind not in _OPEN_KINDS
+
+
+def terms(model: Model, rows: list[Row], objective: Expression | None = None) -> Iterator[tuple[str, Atom]]:
+    """Yield each atom of the objective and of some rows as a term, with its place. Decline one that is none."""
+    parts = [(OBJECTIVE, objective or model.objective)]
+    for place, part in chain(parts, ((place_of(row), row.expression) for row in rows if row.expression.atoms)):
+        for atom in part.atoms:
+            yield place, as_term(atom, 1.0, model, place)[0]
 
 
 def require_polytope(model: Model, positive: Collection[Expression] = ()) -> None:
@@ -41,7 +66,8 @@ def require_polytope(model: Model, positive: Collection[Expression] = ()) -> Non
 
 def common_keys(model: Model) -> dict[str, Any]:
     """Return the keys that all classes over a polytope share."""
-    return {"sense": model.sense, "variables": model.variables, **model.polytope.to_dict()}
+    keys = model.variable_keys()
+    return model.polytope.to_dict() | keys if len(model.rows) > len(model.nonlinear_rows) else keys
 
 
 def constraints(rows: list[Row], model: Model) -> list[dict[str, Any]]:
@@ -57,9 +83,8 @@ def constraints(rows: list[Row], model: Model) -> list[dict[str, Any]]:
 
 def require_curvature(found: Function, curvature: str, polytope: Polytope) -> None:
     """Decline a function that is not "convex" or "concave" on the polytope, or that leaves its domain there."""
-    if found.quadratic is not None and _plainly_not_semidefinite(
-        found.quadratic * (1 if curvature == "convex" else -1)
-    ):
+    sign = 1 if curvature == "convex" else -1
+    if found.quadratic is not None and _plainly_not_semidefinite(sign * found.quadratic):
         raise Unfit(f"{found.field} is not {curvature}")
     try:
         try:
@@ -99,8 +124,13 @@ def _plainly_not_semidefinite(Q: Any) -> bool:
     return bool((diagonal < 0).any() or (entries**2 > 1.001 * diagonal[rows] * diagonal[columns]).any())
 
 
-def _atoms(expression: Expression) -> Iterator[Atom]:
-    for atom in expression.atoms:
-        yield atom
-        for argument in atom.arguments if atom.depth > 1 else ():
-            yield from _atoms(argument)
+def require_plausible(expression: Expression, curvature: str, place: str) -> None:
+    """Decline an expression whose signs alone show that it is not "convex" or "concave". No matrix is built."""
+    wanted, quadratic, atoms = 1 if curvature == "convex" else -1, expression.quadratic, expression.atoms
+    if any(atom.kind in ("product", "ratio", "power") for atom in atoms):  # Multiplied out, they may mend the rest.
+        even = [atom.exponent % 2 == 0 and wanted * weight < 0 for atom, weight in atoms.items()]
+        is_wrong = all(even) and all(wanted * weight < 0 for (i, j), weight in quadratic.items() if i == j)
+    else:
+        is_wrong = not all(wanted * quadratic.get((k, k), 0.0) > 0 for pair in quadratic for k in pair)
+    if is_wrong or any(_SHAPES.get(atom.kind, 0) * weight * wanted < 0 for atom, weight in atoms.items()):
+        raise Unfit(f"{place} is not {curvature}")

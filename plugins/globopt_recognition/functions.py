@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from globopt.errors import Unfit
-from globopt.model import Atom, Expression, Function, Matrix, Model, Term, matrix
+from globopt.model import Atom, Expression, Function, Matrix, Model, Term
 from globopt_recognition.factors import monomial
 
 ROW_KINDS = ("sqrt", "log", "exp", "abs", "power", "fixed-charge")
@@ -18,9 +18,7 @@ def function(expression: Expression, model: Model, place: str) -> Function:
     plain = Expression(expression.constant, dict(expression.linear), dict(expression.quadratic))
     products, terms = list[tuple[Expression, Expression, float]](), list[tuple[Atom, float]]()
     for given, given_weight in expression.atoms.items():
-        atom, weight = _simplest(given, given_weight)
-        if atom.kind not in (*TERM_KINDS, "product") or not all(part.is_affine for part in atom.arguments):
-            raise obstacle(given, model, place)
+        atom, weight = as_term(given, given_weight, model, place)
         if atom.kind == "product":
             products.append((atom.arguments[0], atom.arguments[1], weight))
         elif atom.kind in ("min", "max") and len(atom.arguments) == 2:  # As abs, many of them make one term.
@@ -43,11 +41,19 @@ def function(expression: Expression, model: Model, place: str) -> Function:
     return Function(plain.constant, linear, _matrix(plain, products, model), _grouped(terms, model), field=place)
 
 
+def as_term(given: Atom, weight: float, model: Model, place: str) -> tuple[Atom, float]:
+    """Return an atom as a term or a product of two affine factors, with its weight, or raise `Unfit`."""
+    atom, weight = _simplest(given, weight)
+    if atom.kind not in (*TERM_KINDS, "product") or not all(part.is_affine for part in atom.arguments):
+        raise obstacle(given, model, place)
+    return atom, weight
+
+
 def obstacle(atom: Atom, model: Model, place: str) -> Unfit:
     """Return the refusal of an atom that is not a term."""
     shown = atom.text(model.variables)
     if atom.kind not in (*TERM_KINDS, "product", "ratio"):
-        return Unfit(f"{place} has {shown}, and the function {atom.kind} is not supported")
+        return Unfit(f"{place} has {shown}, and this class lacks the function {atom.kind}")
     what = "ratio" if monomial(Expression(atoms={atom: 1.0})).below else "product" if atom.kind == "product" else None
     return Unfit(f"{place} has the {what or 'nested expression'} {shown}")
 
@@ -58,7 +64,9 @@ def _is_square(atom: Atom) -> bool:
 
 def _simplest(atom: Atom, weight: float) -> tuple[Atom, float]:
     """Write x*x*x and 1/x as powers. Only two plain factors stay a product; more come back as a ratio."""
-    if atom.kind not in ("product", "ratio", "power") or not atom.variables:
+    if atom.kind not in ("product", "ratio", "power") or not any(part.pieces for part in atom.arguments):
+        return atom, weight
+    if atom.kind == "power" and atom.arguments[0].is_affine:
         return atom, weight
     parts = monomial(Expression(atoms={atom: weight}))
     bases, exponents = tuple(base for base, _ in parts.powers), [exponent for _, exponent in parts.powers]
@@ -71,9 +79,10 @@ def _matrix(plain: Expression, products: list[tuple[Expression, Expression, floa
     """Return the Q for which x'Qx/2 is the quadratic part of `plain` and of the sum of the products."""
     if not plain.quadratic and not products:
         return None
-    pairs = np.array(list(plain.quadratic), dtype=np.intp).reshape(-1, 2)
-    entries = {"row": pairs[:, 0], "col": pairs[:, 1], "data": list(plain.quadratic.values())}
-    half = matrix(entries | {"shape": (model.size, model.size)}, model.size, "coefficients")
+    rows = [Expression() for _ in range(model.size)]
+    for (i, j), weight in plain.quadratic.items():
+        rows[i].linear[j] = weight
+    half = model.affine(rows).A
     if products:
         lefts, rights = [left.times(weight) for left, _, weight in products], [right for _, right, _ in products]
         left, right = model.affine(lefts).A, model.affine(rights).A

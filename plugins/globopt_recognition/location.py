@@ -22,9 +22,9 @@ def location(model: Model) -> Recognition:
     """Accept a weighted sum of one profile of the distances from a point of a polygon to several users."""
     objective = model.objective
     is_sum = model.size == 2 and not objective.constant and objective.pieces == len(objective.atoms) > 1
-    users = [user for atom, weight in objective.atoms.items() if is_sum and (user := _user(atom, weight))]
-    is_polygon = all(row.expression.is_affine for row in model.rows)
-    if len(users) < objective.pieces or len({user.profile for user in users}) != 1 or not is_polygon:
+    is_sum = is_sum and not model.nonlinear_rows
+    users = [user for atom, weight in objective.atoms.items() if (user := _user(atom, weight))] if is_sum else []
+    if len(users) < objective.pieces or len({user.profile for user in users}) != 1:
         nonlinear_rows(model)
         raise Unfit("the objective is not a sum over distances from one point of a polygon")
     profiles, places, radii, weights = map(list, zip(*users, strict=True))

@@ -1,19 +1,33 @@
 """A limit on one long product, such as x y z >= 1, as a limit on a sum of logarithms."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from globopt.errors import Infeasible
 from globopt.model import Atom, Expression, Model, Row
+from globopt_recognition.checks import nonlinear_rows, terms
 from globopt_recognition.factors import has_root, monomial
 
 
-def in_logarithms(model: Model) -> Model:
-    """Return the model with each such constraint restated, where that is exact. The variables stay as they are."""
-    restated = {row: rows for row in model.rows if (rows := _restated(row, model))}
-    return replace(model, rows=[new for row in model.rows for new in restated.get(row, [row])]) if restated else model
+def in_terms(model: Model, objective: Expression | None = None) -> Model:
+    """Return the model with sums of terms for its constraints, or decline it. LPs are the last resort.
+
+    The objective, or what is given in its place, must be such a sum too.
+    """
+    lone = [row for row in nonlinear_rows(model) if _is_lone(row)]
+    deque(terms(model, [row for row in model.nonlinear_rows if not _is_lone(row)], objective), 0)
+    restated = dict[Row, list[Row]]()
+    for row in lone:
+        restated[row] = _restated(row, model) or [row]
+        deque(terms(model, restated[row], Expression()), 0)
+    return replace(model, rows=[new for row in model.rows for new in restated.get(row, [row])]) if lone else model
+
+
+def _is_lone(row: Row) -> bool:
+    return row.expression.pieces == len(row.expression.atoms) == 1
 
 
 def _restated(row: Row, model: Model) -> list[Row]:
@@ -24,15 +38,15 @@ def _restated(row: Row, model: Model) -> list[Row]:
     """
     from globopt.lp import enclose, ranges
 
-    if not row.expression.pieces == len(row.expression.atoms) == 1:
-        return []
     parts = monomial(replace(row.expression, constant=0.0), positive=True)
     bases, exponents = [base for base, _ in parts.powers], np.array([exponent for _, exponent in parts.powers])
     if len(bases) < 2 or exponents.tolist() == [1, 1] or not all(base.is_affine for base in bases):
         return []
     forms = model.affine(bases)
     try:
-        low, high = ranges(enclose(model.polytope), forms.A, forms.b)
+        low, high = forms.over_box(np.array(model.lower), np.array(model.upper))
+        if not ((low > 0) | (high < 0)).all():
+            low, high = ranges(enclose(model.polytope), forms.A, forms.b)
     except Infeasible:
         low = high = np.ones(len(bases))
     turns = np.where(high >= -low, 1.0, -1.0)

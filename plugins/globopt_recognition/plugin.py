@@ -7,6 +7,7 @@ from globopt.hooks import Recogniser, hookimpl
 def globopt_recognisers() -> list[Recogniser]:
     return [
         Recogniser("production-transport", "globopt_recognition.transport:production_transport", 10),
+        Recogniser("nonlinear", "globopt_recognition.general:slow_elsewhere", 15),
         Recogniser("solr", "globopt_recognition.ratios:solr", 20),
         Recogniser("concave", "globopt_recognition.sums:concave", 30),
         Recogniser("location", "globopt_recognition.location:location", 35),

@@ -12,6 +12,7 @@ from globopt_recognition.checks import (
     OBJECTIVE,
     common_keys,
     nonlinear_rows,
+    place_of,
     require_curvature,
     require_polytope,
     signs,
@@ -27,7 +28,9 @@ _MOST_VARIABLES = 2000
 
 def multiplicative(model: Model) -> Recognition:
     """Accept a product of positive powers of factors that keep their signs on the polytope."""
-    nonlinear_rows(model)
+    for row in nonlinear_rows(model):
+        if (row.lower, row.upper) != (0, np.inf):  # Otherwise it may only say that a factor is positive.
+            raise Unfit(f"{place_of(row)} is not linear")
     parts, offset = monomial(replace(model.objective, constant=0.0), positive=True), model.objective.constant
     if is_expanded := len(parts.powers) < 2 or bool(parts.below):
         parts, offset = _factorised(model), 0.0
@@ -57,8 +60,10 @@ def _factorised(model: Model) -> Monomial:
     of its columns C whose block W is indefinite. Factoring the form W^-1 in two variables gives a and b.
     """
     no_product = Unfit(_NO_PRODUCT)
-    used = sorted(model.objective.nonlinear_variables() | model.objective.linear.keys())
-    if len(used) > _MOST_VARIABLES or model.objective.atoms or not model.objective.quadratic:
+    if model.objective.atoms or not model.objective.quadratic:
+        raise no_product
+    used = sorted(model.objective.nonlinear_variables())
+    if len(used) > _MOST_VARIABLES or not _may_have_rank_two(model.objective, used):
         raise no_product
     found, M = function(model.objective, model, OBJECTIVE), np.zeros((len(used) + 1, len(used) + 1))
     assert found.quadratic is not None
@@ -80,6 +85,25 @@ def _factorised(model: Model) -> Monomial:
         raise no_product
     bases = [Expression(z[-1], {k: w for k, w in zip(used, z, strict=False) if w}) for z in (a.tolist(), b.tolist())]
     return Monomial(float(np.sign(root)), [(base, 1.0) for base in bases])
+
+
+def _may_have_rank_two(objective: Expression, used: list[int]) -> bool:
+    """Test in linear time what two factors imply: an indefinite block of M, whose columns span all the others."""
+    if objective.linear.keys() - used:
+        return False
+
+    def entry(i: int, j: int) -> float:
+        return objective.quadratic.get((min(i, j), max(i, j)), 0.0) * (1.0 if i == j else 0.5)
+
+    for i, j in objective.quadratic:
+        if (determinant := entry(i, i) * entry(j, j) - entry(i, j) ** 2) < -_NOT_ZERO * entry(i, j) ** 2:
+            for k in used:
+                a, b = entry(k, i), entry(k, j)
+                parts = (a * a * entry(j, j), -2 * a * b * entry(i, j), b * b * entry(i, i), -determinant * entry(k, k))
+                if not (a or b) or abs(sum(parts)) > _NOT_ZERO * sum(map(abs, parts)):
+                    return False
+            return True
+    return 2 * len(objective.quadratic) == len(used) * (len(used) + 1)  # The factors may be parallel.
 
 
 def _turns(bases: list[Expression], model: Model) -> Array:
@@ -111,11 +135,12 @@ def _clear_of_zero(parts: Monomial, model: Model) -> Model:
 
     At a maximiser x* of prod f_k ^ p_k, every feasible x has sum_k p_k f_k(x) / f_k(x*) <= sum_k p_k, which is the
     optimality condition of the logarithm. So f_k(x*) >= f_k(x) p_k / sum p. Half of that cuts off no maximiser.
+    The condition needs a convex feasible set, so it fails with integer variables.
     """
     from globopt.lp import enclose, extrema
 
     bases, exponents = [base for base, _ in parts.powers], np.array([exponent for _, exponent in parts.powers])
-    if exponents.tolist() == [1, 1] or not all(base.is_affine for base in bases):
+    if model.integers or exponents.tolist() == [1, 1] or not all(base.is_affine for base in bases):
         return model
     if signs(forms := model.affine(bases), model.polytope).all():
         return model

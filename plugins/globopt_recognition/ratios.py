@@ -11,8 +11,8 @@ from globopt.hooks import Recognition
 from globopt.model import Atom, Expression, Model
 from globopt_recognition.checks import OBJECTIVE, common_keys, constraints, nonlinear_rows, require_polytope, signs
 from globopt_recognition.factors import alone, monomial, multiplied
-from globopt_recognition.functions import function
-from globopt_recognition.logarithms import in_logarithms
+from globopt_recognition.functions import as_term, function
+from globopt_recognition.logarithms import in_terms
 from globopt_recognition.restoring import OPPOSITE, Restoring
 
 _LOSS_WORDS = {"none": "", "abs": "absolute ", "square": "squared "}
@@ -31,6 +31,7 @@ class _Ratio(NamedTuple):
 def solr(model: Model) -> Recognition:
     """Accept a sum of ratios of affine functions, or of their absolute values or squares, and a linear part."""
     require_polytope(model)
+    _require_division(model)
     objective = model.objective
     found = {atom: _with_loss(atom, weight, model) for atom, weight in objective.atoms.items()}
     ratios = [ratio for ratio in found.values() if ratio]
@@ -68,6 +69,7 @@ def solr(model: Model) -> Recognition:
 def fractional(model: Model) -> Recognition:
     """Accept a sum of ratios of functions, or the largest or smallest of several ratios."""
     nonlinear_rows(model)
+    _require_division(model)
     objective, combine = model.objective, "sum"
     extreme = [atom for atom in objective.atoms if atom.kind in ("min", "max") and atom.depth > 1]
     if len(extreme) == objective.pieces == 1:
@@ -79,7 +81,11 @@ def fractional(model: Model) -> Recognition:
         ratios = _summed_ratios(objective)
     if not any(ratio.bottom.pieces for ratio in ratios):
         raise Unfit(_NO_RATIO)
-    model = in_logarithms(model)
+    for ratio in ratios:
+        for part, place in ((ratio.top, "a numerator"), (ratio.bottom, "a denominator")):
+            for atom in part.atoms:
+                as_term(atom, 1.0, model, place)
+    model = in_terms(model, Expression())
     document = {
         "numerators": [function(ratio.top, model, "a numerator") for ratio in ratios],
         "denominators": [function(ratio.bottom, model, "a denominator") for ratio in ratios],
@@ -91,6 +97,17 @@ def fractional(model: Model) -> Recognition:
         f"the objective is {words[combine]} of {len(ratios)} ratios" if ratios[1:] else "the objective is one ratio"
     )
     return Recognition(document | common_keys(model), reason)
+
+
+def divides(model: Model) -> bool:
+    """Say whether the objective has a ratio or a negative power."""
+    atoms = model.objective.atoms and Model(objective=model.objective).atoms
+    return any(atom.kind == "ratio" or atom.exponent < 0 for atom in atoms)
+
+
+def _require_division(model: Model) -> None:
+    if not divides(model):
+        raise Unfit(_NO_RATIO)
 
 
 def _quotient(atom: Atom, weight: float) -> _Ratio | None:

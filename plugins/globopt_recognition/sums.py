@@ -6,7 +6,7 @@ import numpy as np
 
 from globopt.errors import Unfit
 from globopt.hooks import Recognition
-from globopt.model import Model
+from globopt.model import Deferred, Function, Model
 from globopt_recognition.checks import (
     OBJECTIVE,
     common_keys,
@@ -14,17 +14,20 @@ from globopt_recognition.checks import (
     nonlinear_rows,
     place_of,
     require_curvature,
+    require_plausible,
     require_polytope,
+    terms,
 )
 from globopt_recognition.functions import function
-from globopt_recognition.logarithms import in_logarithms
+from globopt_recognition.logarithms import in_terms
 
 
 def concave(model: Model) -> Recognition:
     """Accept a concave objective to minimise, or a convex one to maximise, over a polytope. An LP is one."""
     require_polytope(model)
-    objective = function(model.objective, model, OBJECTIVE)
     curvature, verb = ("concave", "minimised") if model.sense == "min" else ("convex", "maximised")
+    require_plausible(model.objective, curvature, OBJECTIVE)
+    objective = function(model.objective, model, OBJECTIVE)
     require_curvature(objective, curvature, model.polytope)
     reason = f"the constraints are linear, and a {'linear' if objective.is_affine else curvature} objective is {verb}"
     return Recognition(common_keys(model) | {"objective": objective}, reason)
@@ -37,39 +40,43 @@ def reverse_convex(model: Model) -> Recognition:
         raise Unfit("the objective is not linear")
     if len(rows) != 1:
         raise Unfit(f"there are {len(rows)} nonlinear constraints, not one")
-    model = in_logarithms(model)
+    if np.isfinite([rows[0].lower, rows[0].upper]).all() and rows[0].expression.pieces > 1:
+        raise Unfit(f"{place_of(rows[0])} is limited on both sides")
+    model = in_terms(model)
     (row,) = nonlinear_rows(model)
     if np.isfinite([row.lower, row.upper]).all():
         raise Unfit(f"{place_of(row)} is limited on both sides")
-    document = _document(model)
     curvature, side = ("convex", "below") if row.upper == np.inf else ("concave", "above")
-    require_curvature(document["constraints"][0]["function"], curvature, model.polytope)
-    return Recognition(document, f"all is linear but {place_of(row)}, which limits a {curvature} function from {side}")
+    require_plausible(row.expression, curvature, place_of(row))
+    objective, limits = _functions(model)
+    require_curvature(limits[0]["function"], curvature, model.polytope)
+    reason = f"all is linear but {place_of(row)}, which limits a {curvature} function from {side}"
+    return Recognition(common_keys(model) | {"objective": objective, "constraints": limits}, reason)
 
 
 def quadratic(model: Model) -> Recognition:
     """Accept a quadratic objective and quadratic constraints."""
-    document = _document(model)
-    for found in (document["objective"], *(row["function"] for row in document.get("constraints", ()))):
-        for term in found.terms:
-            if term.kind != "power" or term.exponent != 2:
-                name = f"the power {term.exponent:g}" if term.kind == "power" else term.kind
-                raise Unfit(f"{found.field} has {name}, which is not quadratic")
-    return Recognition(document, "the objective and the constraints are of degree 2 at most")
+    for place, atom in terms(model, nonlinear_rows(model)):
+        if atom.kind != "product" and atom.exponent != 2:
+            name = f"the power {atom.exponent:g}" if atom.kind == "power" else atom.kind
+            raise Unfit(f"{place} has {name}, which is not quadratic")
+    return Recognition(_deferred(model), "the objective and the constraints are of degree 2 at most")
 
 
 def dc(model: Model) -> Recognition:
     """Accept any sums of terms."""
     reason = "the objective and the constraints are sums of convex and concave terms"
-    return Recognition(_document(in_logarithms(model)), reason)
+    return Recognition(_deferred(in_terms(model)), reason)
 
 
 def monotonic(model: Model) -> Recognition:
     """Accept what `dc` does, and so serve only when the user names the class. The class checks each term."""
-    return Recognition(_document(in_logarithms(model)), "the objective and the constraints are sums of terms")
+    return Recognition(_deferred(in_terms(model)), "the objective and the constraints are sums of terms")
 
 
-def _document(model: Model) -> dict[str, Any]:
-    rows = nonlinear_rows(model)
-    keys = {"objective": function(model.objective, model, OBJECTIVE)}
-    return keys | ({"constraints": constraints(rows, model)} if rows else {}) | common_keys(model)
+def _deferred(model: Model) -> dict[str, Any]:
+    return model.variable_keys() | {"objective": Deferred(model, _functions)}
+
+
+def _functions(model: Model) -> tuple[Function, list[dict[str, Any]]]:
+    return function(model.objective, model, OBJECTIVE), constraints(model.nonlinear_rows, model)

@@ -38,6 +38,8 @@ def production_transport(model: Model) -> Recognition:
     require_polytope(model)
     if model.objective.is_affine or model.sense != "min":
         raise Unfit("no nonlinear cost is minimised")
+    if model.integers:
+        raise Unfit(f"{model.variables[min(model.integers)]} is integer")
     network = _network(model)
     groups, factories, demands = (
         list(network.factories),

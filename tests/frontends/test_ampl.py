@@ -62,7 +62,7 @@ def test_pyomo_calls_the_command(monkeypatch):
         (boxed(lambda x, y: -(x**2) + y, upper=None), (), 300, "unbounded", "unbounded"),
         (boxed(lambda x, y: -(x**2) - y), ("time_limit=0",), 470, "maxIterations", "time_limit"),
         (boxed(lambda x, y: -(x**2) - y), ("relaxation=none", "branching=none"), 403, "maxIterations", "stalled"),
-        (boxed(lambda x, y: pyo.sin(x) + y), (), 500, "internalSolverError", "the function sin is not supported"),
+        (boxed(lambda x, y: pyo.sin(x) + y), ("problem=dc",), 500, "internalSolverError", "lacks the function sin"),
         (boxed(lambda x, y: x * y), ("problem=concave",), 500, "internalSolverError", "is not concave"),
     ],
 )

@@ -198,8 +198,6 @@ def test_a_convex_problem_agrees_with_cvxpys_own_solver():
         (lambda x: (cp.lambda_max(cp.diag(x)), []), "objective: has the atom lambda_max, .*; write it out"),
         (lambda x: (x[0], [x >= 0, cp.log_det(cp.diag(x)) >= 1]), r"constraints\[1\]: has the atom log_det"),
         (lambda x: (x[0], [cp.diag(x) >> 0]), "a constraint of the kind PSD"),
-        (lambda x: (-((-cp.norm(x) - 1) ** 3) * (cp.norm(x - 1) + 1), [cp.abs(x) <= 1]), "domain of the power 3"),
-        (lambda x: (cp.exp(x[0] * x[1]), []), r"the nested expression exp\(x\[0\]\*x\[1\]\)"),
     ],
 )
 def test_refusals_name_the_cause(build, message):

@@ -122,7 +122,7 @@ def test_epigraph_variables(tmp_path, kind, objective, constraints, t, optimum):
 
 def test_a_bound_that_stops_the_folding_is_named(tmp_path):
     with pytest.raises(globopt.InputError, match="if the bounds of t say nothing, declare it free"):
-        read(tmp_path, "min t", "t >= (x - 2)/y + y/x", t=(0, None))
+        read(tmp_path, "min t", "t >= (x - 2)/y + y/x", t=(0, None), kind="solr")
 
 
 def test_a_small_constant_beside_a_far_product_is_kept():
@@ -141,16 +141,21 @@ def test_a_linear_row_does_not_prove_its_own_variables_bound():
 @pytest.mark.parametrize(
     ("objective", "constraints", "kind", "message"),
     [
-        ("min sin(x + 1) + y", [], None, r"no class fits the model: the objective has sin\(x \+ 1\), and the function"),
-        ("min x", ["exp(x*y) <= 9"], None, r"the constraint 'rows\[1\]' has the nested expression exp\(x\*y\)$"),
-        ("min sqrt(x*y + 1) + x", [], None, r"the objective has the nested expression sqrt\(x\*y \+ 1\)"),
-        ("min x + y", ["x/(y - x) >= 2"], None, r"has the ratio x/\(.*y.*\)"),
-        ("min (x - 2)*y*(x + y)", [], None, "the factor x - 2 is not positive"),
-        ("min (x - 1)*y*(x + y)", [], None, "the factor x - 1 is not positive"),
-        ("max (x - 2)*y*(x + y)", [], None, "the factor x - 2 is not positive"),
-        ("min x", ["(x - 2)*(y - 1.5)*(x + y) >= 0.5"], None, "has the product"),
-        ("max x", ["(x - 1)*y*(x + y) <= 2"], None, "has the product"),
-        ("min x*y*(x + y) - 2", [], None, "the constant -2"),
+        (
+            "min sin(x + 1) + y",
+            [],
+            "dc",
+            r"the objective has sin\(x \+ 1\), and this class lacks the function sin; name no",
+        ),
+        ("min x", ["exp(x*y) <= 9"], "dc", r"the constraint 'rows\[1\]' has the nested expression exp\(x\*y\);"),
+        ("min sqrt(x*y + 1) + x", [], "dc", r"the objective has the nested expression sqrt\(x\*y \+ 1\)"),
+        ("min x + y", ["x/(y - x) >= 2"], "dc", r"has the ratio x/\(.*y.*\)"),
+        ("min (x - 2)*y*(x + y)", [], "multiplicative", "the factor x - 2 is not positive"),
+        ("min (x - 1)*y*(x + y)", [], "multiplicative", "the factor x - 1 is not positive"),
+        ("max (x - 2)*y*(x + y)", [], "multiplicative", "the factor x - 2 is not positive"),
+        ("min x", ["(x - 2)*(y - 1.5)*(x + y) >= 0.5"], "dc", "has the product"),
+        ("max x", ["(x - 1)*y*(x + y) <= 2"], "dc", "has the product"),
+        ("min x*y*(x + y) - 2", [], "multiplicative", "the constant -2"),
         ("min x**2", [], "concave", "does not fit concave: the objective is not concave"),
         ("min exp(x)", [], "quadratic", "the objective has exp, which is not quadratic"),
         ("min x/y + x**2", [], "solr", r"has x\^2 besides its affine ratios"),
@@ -162,6 +167,7 @@ def test_a_linear_row_does_not_prove_its_own_variables_bound():
 def test_refusals_name_the_cause(tmp_path, objective, constraints, kind, message):
     with pytest.raises(globopt.InputError, match=message):
         read(tmp_path, objective, *constraints, kind=kind)
+    assert read(tmp_path, objective, *constraints).kind != kind
 
 
 @pytest.mark.parametrize("kind", ["concave", "quadratic", "dc", "monotonic"])
