@@ -1,4 +1,8 @@
-"""Kernels: numeric functions that Numba compiles, cached on disk and free of the GIL."""
+"""Kernels: numeric functions that start as plain Python, and run as machine code once the work justifies it.
+
+The manual is docs/compiling.md. `kernel.py` is the object that callers hold, and `policy.py` decides how it runs: by
+`plain.py`, or by `native.py` with code from `cache.py`, which `background.py` fills beside the search.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -11,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function with IEEE arithmetic: division by zero gives inf or NaN, and sums keep their order."""
+    """Make a kernel, with IEEE arithmetic: division by zero gives inf or NaN, and sums keep their order."""
     return cast(Function, Kernel(function))
 
 

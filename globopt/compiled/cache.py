@@ -2,12 +2,18 @@
 
 import os
 import sys
-import uuid
+import time
 import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _CHECKSUM_BYTES = 4
+_PATIENCE_SECONDS = 120.0
+"""A process that holds a kernel for longer than this has probably been suspended."""
+
+unsaved: dict[str, bytes] = {}
+"""Entries for which the disk had no room."""
 
 
 def folders() -> list[Path]:
@@ -23,6 +29,15 @@ def folders() -> list[Path]:
     ]
 
 
+def has_entries(digest: str) -> bool:
+    """Say whether a kernel was compiled for calls from Python, for whatever types and processor."""
+    for folder in folders():
+        with suppress(OSError):
+            if any(name.endswith(".entry") for name in os.listdir(folder / digest)):
+                return True
+    return False
+
+
 def read(name: str) -> bytes | None:
     """Return an entry, or None if there is none that is whole."""
     for folder in folders():
@@ -32,13 +47,13 @@ def read(name: str) -> bytes | None:
             if content and stored[:_CHECKSUM_BYTES] == _checksum(content):
                 return content
             (folder / name).unlink()
-    return None
+    return unsaved.get(name)
 
 
-def write(name: str, content: bytes) -> bool:
-    """Store an entry, so that other processes see all of it or nothing. Say whether that was possible."""
+def write(name: str, content: bytes) -> None:
+    """Store an entry, so that other processes see all of it or nothing."""
     for folder in folders():
-        draft = folder / f"{uuid.uuid4().hex}.tmp"
+        draft = folder / f"{os.urandom(12).hex()}.tmp"
         try:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(_checksum(content) + content)
@@ -48,8 +63,25 @@ def write(name: str, content: bytes) -> bool:
         finally:
             with suppress(OSError):
                 draft.unlink()
-        return True
-    return False
+        return
+    unsaved[name] = content
+
+
+@contextmanager
+def reserved(digest: str) -> Iterator[None]:
+    """Wait while another process compiles this kernel, so that many workers do not all do the same."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):  # Without locks the work is merely repeated.
+            import fcntl
+
+            (folder := folders()[0] / digest).mkdir(parents=True, exist_ok=True)
+            lock, deadline = stack.enter_context(open(folder / "lock", "wb")), time.monotonic() + _PATIENCE_SECONDS
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.05)
+        yield
 
 
 def _checksum(content: bytes) -> bytes:

@@ -1,17 +1,15 @@
-"""Machine code from Numba. This is the one module that imports it.
-
-Left to itself, Numba optimises a function and generates its machine code once on its own, and again inside each
-caller, at every level. Here a kernel that another one calls, a callee, is only translated. An entry, which Python
-calls, takes private copies of all its callees and optimises them once. Its rounding, and so the node counts, then do
-not depend on what else the process has compiled.
-"""
+"""Machine code for kernels, from the cache or from Numba. Importing this module imports Numba."""
 
 import gc
+import inspect
 import logging
 import pickle
 import sys
-from contextlib import ExitStack
-from functools import cache, partial
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from types import FunctionType
 from typing import Any
 
 import llvmlite
@@ -20,14 +18,19 @@ import numpy as np
 from llvmlite import binding as llvm
 from numba.core import compiler, event, serialize, targetconfig, types
 from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import OmittedArg
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 
+from globopt.compiled import activity
 from globopt.compiled import cache as disk
+from globopt.compiled.pipeline import FORMAT, Pipeline
 from globopt.compiled.source import Source, digest
-from globopt.runtime import off_the_clock
+from globopt.runtime import current, off_the_clock
 
-_FORMAT = 1
-"""Raise it with any change here that alters the machine code."""
+_PATIENT_COLLECTOR = 200_000
+"""Allocations between two garbage collections while compiling. Numba makes millions of small objects."""
 
 
 def entry(source: Source) -> Any:
@@ -41,13 +44,23 @@ def callee(source: Source) -> Any:
     return _dispatcher(source, is_entry=False, counts_references=not source.borrows and (caller is None or caller.nrt))
 
 
+def signature(source: Source, arguments: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, ...]:
+    """Return Numba's types for a call."""
+    declared, dispatcher = inspect.signature(source.function), entry(source)
+    given = declared.bind(*arguments, **named).arguments
+    return tuple(
+        dispatcher.typeof_pyval(given[name]) if name in given else types.Omitted(parameter.default)
+        for name, parameter in declared.parameters.items()
+    )
+
+
 @cache
+@off_the_clock("load_seconds")
 def _dispatcher(source: Source, is_entry: bool, counts_references: bool) -> Any:
-    function = source.copy(source.function.__globals__)
+    old = source.function
+    function = FunctionType(old.__code__, old.__globals__, old.__name__, old.__defaults__, old.__closure__)
     # Symbols are named after the function, and those of two versions must not be taken for each other.
-    function.__qualname__ += f"_{digest((source.digest, is_entry, counts_references))[:12]}"
-    if numba.config.DISABLE_JIT:
-        return function
+    function.__qualname__ = f"{old.__qualname__}_{digest((source.digest, is_entry, counts_references))[:12]}"
     options = {
         "nopython": True,
         "nogil": True,
@@ -57,111 +70,126 @@ def _dispatcher(source: Source, is_entry: bool, counts_references: bool) -> Any:
         "no_cpython_wrapper": not is_entry,
         "_nrt": counts_references,
     }
-    dispatcher = _Dispatcher(function, {}, options, pipeline_class=_Pipeline)
-    dispatcher._cache = _Cache(source, (is_entry, counts_references))
+    dispatcher = (_Entry if is_entry else _Callee)(function, {}, options, pipeline_class=Pipeline)
+    dispatcher._cache = _Cache(source, is_entry, counts_references)
     return dispatcher
 
 
-class _Dispatcher(CPUDispatcher):
+class _Callee(CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Take a constant argument as any number, where Numba would compile a version for each value."""
-        plain = (
-            types.unliteral(kind) if isinstance(kind, types.IntegerLiteral | types.BooleanLiteral) else kind
-            for kind in args
-        )
-        return super().get_call_template(tuple(plain), kws)
+        constants = types.IntegerLiteral | types.BooleanLiteral
+        general = tuple(types.unliteral(kind) if isinstance(kind, constants) else kind for kind in args)
+        return super().get_call_template(general, kws)
 
 
-class _Pipeline(compiler.Compiler):
-    def __init__(self, typing: Any, target: Any, library: Any, args: Any, returns: Any, flags: Any, *rest: Any) -> None:
-        if library is None:
-            library = target.codegen().create_library("globopt")
-            library.enable_object_caching()
-            if hasattr(library, "_optimize_final_module") and hasattr(library, "_shared_module"):
-                finish = _keep_for_callers if flags.no_cpython_wrapper else _optimise_privately
-                library._optimize_final_module = partial(finish, library)
-        super().__init__(typing, target, library, args, returns, flags, *rest)
+class _Entry(CPUDispatcher):
+    instead_of_compiling: Callable[..., Any]
+    """Makes a call with types for which there is no code yet."""
+
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        """Numba asks this for something to call, when it has no code for the arguments."""
+        kinds = tuple(types.Omitted(a.value) if isinstance(a, OmittedArg) else self.typeof_pyval(a) for a in arguments)
+        if kinds in self.overloads:
+            return self.overloads[kinds].entry_point
+        names = self._compiler.pysig.parameters
+        given = {name: value for name, value in zip(names, arguments, strict=True) if not isinstance(value, OmittedArg)}
+        return lambda *_: self.instead_of_compiling(**given)
+
+    def load(self, kinds: tuple[Any, ...]) -> bool:
+        """Take code from the cache, and say whether there is any."""
+        with global_compiler_lock:
+            if kinds not in self.overloads and (found := self._cache.load_overload(kinds, self.targetctx)):
+                self.add_overload(found)
+        return kinds in self.overloads
+
+    def prepare(self, kinds: tuple[Any, ...]) -> None:
+        """Load code or compile it. Ctrl-C is heard meanwhile, as a thread of its own does the compiling."""
+        if kinds in self.overloads or self.load(kinds):
+            return
+        if global_compiler_lock.is_locked():  # Code that Numba runs while it compiles has called a kernel.
+            self.compile(kinds)
+            return
+        _announce()
+        run, abandoned, thresholds = current(), threading.Event(), gc.get_threshold()
+        pool = ThreadPoolExecutor(1, "globopt compiler")
+        with off_the_clock("compile_seconds"), activity.compiling(self._cache.source.name):
+            gc.set_threshold(_PATIENT_COLLECTOR)
+            try:
+                compiling = pool.submit(self._compile_unless, abandoned, kinds)
+                while not wait([compiling], timeout=0.05).done:
+                    if run.interrupted:
+                        run.check()
+            finally:
+                abandoned.set()
+                pool.shutdown(wait=False)
+                gc.set_threshold(*thresholds)
+        compiling.result()
+
+    def _compile_unless(self, abandoned: threading.Event, kinds: tuple[Any, ...]) -> None:
+        with global_compiler_lock, event.install_listener("numba:compile", _Brake(abandoned)):
+            self.compile(kinds)
 
 
-def _keep_for_callers(library: Any) -> None:
-    """Put a callee's code aside for callers to link, and leave nothing to generate machine code for."""
-    library._shared_module = library._final_module.clone()
-    for shared, own in zip(library._shared_module.functions, library._final_module.functions, strict=True):
-        if not own.is_declaration:
-            if own.linkage == llvm.Linkage.external:
-                shared.linkage = llvm.Linkage.linkonce_odr
-            own.linkage = llvm.Linkage.internal
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_global_dead_code_eliminate_pass()
-    passes.run(library._final_module, library.codegen._pass_builder())
+class _Brake(event.Listener):
+    """Ends a compilation that nobody waits for, at the start of its next function."""
+
+    def __init__(self, abandoned: threading.Event) -> None:
+        self._abandoned = abandoned
+
+    def on_start(self, happened: Any) -> None:
+        if self._abandoned.is_set():
+            raise KeyboardInterrupt  # Numba would take an ordinary exception for a function that does not fit.
+
+    def on_end(self, happened: Any) -> None:
+        pass
 
 
-def _optimise_privately(library: Any) -> None:
-    """Optimise an entry. Callees that are private to it also lose the arguments that they do not use."""
-    for function in library._final_module.functions:
-        if function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith("_ZN"):
-            function.linkage = llvm.Linkage.internal
-    type(library)._optimize_final_module(library)
+@cache
+def _announce() -> None:
+    logging.getLogger("globopt").warning("Compiling for this machine; later runs reuse the result.")
 
 
 class _Cache(NullCache):
     """Numba's interface to the cache, for one dispatcher."""
 
-    def __init__(self, source: Source, variant: tuple[bool, bool]) -> None:
-        self._source, self._variant = source, variant
+    def __init__(self, source: Source, is_entry: bool, counts_references: bool) -> None:
+        self.source, self._is_entry, self._variant = source, is_entry, (is_entry, counts_references)
 
-    def _name(self, signature: Any, context: Any) -> str:
-        versions = (_FORMAT, sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
+    def _name(self, kinds: Any, context: Any) -> str:
+        versions = (FORMAT, sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
         settings = (context.codegen().magic_tuple(), int(numba.config.OPT), numba.config.BOUNDSCHECK)
-        key = digest((versions, settings, self._variant, [_spell(kind) for kind in signature]))
-        return f"{self._source.digest}/{key}.{'entry' if self._variant[0] else 'callee'}"
+        key = digest((versions, settings, self._variant, [_spell(kind) for kind in kinds]))
+        return f"{self.source.digest}/{key}.{'entry' if self._is_entry else 'callee'}"
 
     @off_the_clock("load_seconds")
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        content = disk.read(self._name(signature, context))
+    def load_overload(self, kinds: Any, context: Any) -> Any:
+        if (content := disk.read(self._name(kinds, context))) is None:
+            return None
         try:
-            return content and compiler.CompileResult._rebuild(context, *pickle.loads(content))
+            stored, symbols = pickle.loads(content)
+            _provide(symbols, context)
+            return compiler.CompileResult._rebuild(context, *stored)
         except Exception:  # It names a class or a module that is gone. Compiling replaces it.
             return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def save_overload(self, kinds: Any, result: Any) -> None:
         if not result.library.has_dynamic_globals and not result.lifted:  # Those hold addresses in this process.
-            content = serialize.dumps(result._replace(type_annotation=None)._reduce())
-            disk.write(self._name(signature, result.target_context), content)
+            module = result.library._final_module
+            needed = [value.name for value in (*module.functions, *module.global_variables) if value.is_declaration]
+            stored = result._replace(type_annotation=None)._reduce(), needed
+            disk.write(self._name(kinds, result.target_context), serialize.dumps(stored))
+
+
+def _provide(symbols: list[str], context: Any) -> None:
+    """Make outside symbols known. Few need Numba's tables of functions, which take longer to load than all else."""
+    rtsys.initialize(context)
+    engine = context.codegen()._engine
+    if not all(name.startswith("llvm.") or llvm.address_of_symbol(name) or engine.is_symbol_defined(name) for name in symbols):
+        context.refresh()
 
 
 def _spell(kind: Any) -> Any:
     """Return all that identifies a Numba type. Its name leaves out a named tuple's fields and an enum's values."""
     members = [_spell(member) for member in kind] if isinstance(kind, types.BaseTuple) else []
     return str(kind), getattr(kind, "instance_class", None), members
-
-
-class _Announcer(event.Listener):
-    """Says once that code is being compiled, and keeps the time for it off the solve's clock.
-
-    It also makes the garbage collector patient meanwhile: Numba makes millions of small objects.
-    """
-
-    def __init__(self) -> None:
-        self.depth, self.clock, self.announced = 0, ExitStack(), False
-        self.thresholds = gc.get_threshold()
-
-    def on_start(self, happened: Any) -> None:
-        if self.depth == 0:
-            self.clock.enter_context(off_the_clock("compile_seconds"))
-            self.thresholds = gc.get_threshold()
-            gc.set_threshold(200_000)
-        self.depth += 1
-        if not self.announced and isinstance(happened.data["dispatcher"], _Dispatcher):
-            self.announced = True
-            logging.getLogger("globopt").warning("Compiling for this machine; later runs reuse the result.")
-
-    def on_end(self, happened: Any) -> None:
-        self.depth -= 1
-        if self.depth == 0:
-            gc.set_threshold(*self.thresholds)
-            self.clock.close()
-
-
-event.register("numba:compile", _Announcer())

@@ -1,10 +1,11 @@
 """A kernel's source, and a digest of all that its machine code depends on."""
 
 import hashlib
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, partial
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -23,11 +24,22 @@ class Source:
     """Whether sums may be reordered and fused."""
     borrows: bool = False
     """Whether arrays go without reference counts."""
+    plain_seconds: float = 0.0
+    """What its calls from Python have cost as plain Python."""
+    was_sought: bool = False
+    """Whether the cache has been asked for it."""
 
     @property
     def name(self) -> str:
         """The function's full name."""
         return f"{self.function.__module__}.{self.function.__qualname__}"
+
+    @property
+    def is_importable(self) -> bool:
+        """Whether another process can find it by its name."""
+        module = sys.modules.get(self.function.__module__)
+        is_there = source_of(getattr(module, self.function.__qualname__, None)) is self
+        return is_there and self.function.__module__ != "__main__"
 
     @cached_property
     def digest(self) -> str:
@@ -37,12 +49,11 @@ class Source:
         """
         return digest(self)
 
-    def copy(self, namespace: dict[str, Any]) -> FunctionType:
-        """Return a copy of the function that finds its global names in `namespace`."""
-        old = self.function
-        new = FunctionType(old.__code__, namespace, old.__name__, old.__defaults__, old.__closure__)
-        new.__kwdefaults__, new.__qualname__, new.__module__ = old.__kwdefaults__, old.__qualname__, old.__module__
-        return new
+
+def source_of(value: Any) -> Source | None:
+    """Return the source of a value that is a kernel."""
+    source = vars(value).get("source") if isinstance(value, partial) else None
+    return source if isinstance(source, Source) else None
 
 
 def digest(value: Any) -> str:
@@ -58,8 +69,7 @@ def global_names(code: CodeType) -> tuple[str, ...]:
 
 def _describe(value: Any, attributes: tuple[str, ...], seen: dict[Any, int]) -> Iterator[str]:
     """Spell a value out. Of a module, only the `attributes` matter that the code at hand names."""
-    if isinstance(getattr(value, "__dict__", {}).get("source"), Source):
-        value = value.source
+    value = source_of(value) or value
     if isinstance(value, Source | FunctionType | ModuleType):
         visit = (value, attributes if isinstance(value, ModuleType) else ())
         if visit in seen:
