@@ -4,10 +4,12 @@ from functools import cache
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("GLOBOPT_COMPILE", "always")  # Node counts repeat, and searches run at full speed.
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from globopt.compiled.kernel import follow_setting
 from globopt.hooks import registry
 
 settings.register_profile(
@@ -34,3 +36,22 @@ def ctrl_c():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield lambda: signal.raise_signal(signal.SIGINT)
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def compile_mode():
+    """A function that sets GLOBOPT_COMPILE, for this test and the processes that it starts."""
+    with pytest.MonkeyPatch.context() as patch:
+
+        def choose(mode):
+            patch.setenv("GLOBOPT_COMPILE", mode)
+            follow_setting()
+
+        yield choose
+    follow_setting()
+
+
+@pytest.fixture(params=["never", "always"])
+def either_way(request, compile_mode):
+    """Run the test with kernels as plain Python, and again as machine code."""
+    compile_mode(request.param)

@@ -131,7 +131,6 @@ def serve(messages: Iterator[bytes], send: Send) -> None:
             source = pkgutil.resolve_name(name).source
             if source.digest == digest:
                 named = {key: _example(kind) for key, kind in named_kinds}
-                with cache.reserved(digest):
-                    native.entry(source).prepare(native.signature(source, _example(kinds), named))
+                native.entry(source).prepare(native.signature(source, _example(kinds), named))
         send(pickle.dumps(cache.unsaved))
         cache.unsaved.clear()

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import time
 import zlib
 from collections.abc import Iterator
@@ -68,7 +69,7 @@ def write(name: str, content: bytes) -> None:
 
 
 @contextmanager
-def reserved(digest: str) -> Iterator[None]:
+def reserved(digest: str, abandoned: threading.Event) -> Iterator[None]:
     """Wait while another process compiles this kernel, so that many workers do not all do the same."""
     with ExitStack() as stack:
         with suppress(ImportError, OSError):  # Without locks the work is merely repeated.
@@ -80,7 +81,8 @@ def reserved(digest: str) -> Iterator[None]:
                 with suppress(BlockingIOError):
                     fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     break
-                time.sleep(0.05)
+                if abandoned.wait(0.05):
+                    break
         yield
 
 

@@ -127,7 +127,8 @@ class _Entry(CPUDispatcher):
         compiling.result()
 
     def _compile_unless(self, abandoned: threading.Event, kinds: tuple[Any, ...]) -> None:
-        with global_compiler_lock, event.install_listener("numba:compile", _Brake(abandoned)):
+        reserved = disk.reserved(self._cache.source.digest, abandoned)
+        with reserved, global_compiler_lock, event.install_listener("numba:compile", _Brake(abandoned)):
             self.compile(kinds)
 
 
@@ -185,7 +186,9 @@ def _provide(symbols: list[str], context: Any) -> None:
     """Make outside symbols known. Few need Numba's tables of functions, which take longer to load than all else."""
     rtsys.initialize(context)
     engine = context.codegen()._engine
-    if not all(name.startswith("llvm.") or llvm.address_of_symbol(name) or engine.is_symbol_defined(name) for name in symbols):
+    if not all(
+        name.startswith("llvm.") or llvm.address_of_symbol(name) or engine.is_symbol_defined(name) for name in symbols
+    ):
         context.refresh()
 
 
