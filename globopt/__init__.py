@@ -1,5 +1,7 @@
 """Deterministic global optimization: one branch-and-bound kernel, and a plugin for each problem class."""
 
+from typing import TYPE_CHECKING, Any
+
 from globopt.errors import Infeasible, InputError, PluginWarning, Unbounded, Unfit
 from globopt.hooks import Observer, Result, hookimpl
 from globopt.hooks.registry import register
@@ -7,6 +9,9 @@ from globopt.io.problems import from_dict, generate, read, write
 from globopt.io.results import read_result
 from globopt.model import Problem, PythonFunction
 from globopt.solver.solve import solve
+
+if TYPE_CHECKING:
+    from globopt.tracing.minimize import minimize
 
 __version__ = "0.1.0"
 
@@ -23,9 +28,19 @@ __all__ = [
     "from_dict",
     "generate",
     "hookimpl",
+    "minimize",
     "read",
     "read_result",
     "register",
     "solve",
     "write",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Load `minimize` on first use, as SciPy's optimizers are slow to import."""
+    if name != "minimize":
+        raise AttributeError(f"module 'globopt' has no attribute {name!r}")
+    from globopt.tracing.minimize import minimize
+
+    return minimize

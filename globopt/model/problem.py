@@ -75,7 +75,7 @@ class Problem(ABC):
         self.polytope = Polytope.parse(found, A_ub, b_ub, A_eq, b_eq, bounds)
         self.variables = None if variables is None else _names(variables, found)
         if integrality is not None:
-            self.integers = _integers(integrality, found)
+            self.integers = integer_indices(integrality, found)
 
     def stand_for(self, model: Model) -> None:
         """For a constructor: let a model with these variables and bounds give the polytope and judge the points."""
@@ -263,7 +263,8 @@ class Program(Problem):
         return [("optimality", details["optimality"])] if "optimality" in details else []
 
 
-def _integers(integrality: Any, size: int) -> Array:
+def integer_indices(integrality: Any, size: int) -> Array:
+    """Return the variables that the key `integrality` marks."""
     flags = vector(integrality, size, "integrality", broadcast=True)
     if (wrong := (flags != 0) & (flags != 1)).any():
         at = int(wrong.argmax())

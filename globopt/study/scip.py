@@ -1,9 +1,9 @@
-"""SCIP as a peer: the same problem document, modelled as an experienced user would, and solved by PySCIPOpt.
+"""SCIP as a peer: a problem's algebraic model, stated as an experienced user would, and solved by PySCIPOpt.
 
-Affine arguments get variables of their own, with bounds from LPs where SCIP needs them. Only the solve is timed.
-Nothing here uses a plugin, so SCIP's answer is an independent opinion.
+Arguments of functions get variables of their own, with bounds from LPs where SCIP needs them. Only the solve is timed.
 """
 
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -11,30 +11,28 @@ from typing import Any
 import numpy as np
 
 from globopt.errors import Unfit, require
-from globopt.model import Affine, Array, Constraint, Function, Polytope, Term, dense
+from globopt.io.problems import from_dict
+from globopt.model import Atom, Expression, Model, Problem, Row, dense
+from globopt.numerics import FEASIBILITY
 
-KINDS = ("solr", "concave", "multiplicative", "production-transport", "reverse-convex", "quadratic", "dc")
 _STATUSES = {"gaplimit": "optimal", "timelimit": "time_limit", "nodelimit": "node_limit", "inforunbd": "infeasible"}
+_LP_MARGIN = 1e-9
+_STEP_MARGIN = 10 * FEASIBILITY  # Keeps the open end of a step open, in spite of SCIP's tolerance.
 
 
 def solve(
-    document: Mapping[str, Any], time_limit: float = 60.0, abs_gap: float = 1e-6, rel_gap: float = 1e-6
+    problem: Problem | Mapping[str, Any], time_limit: float = 60.0, abs_gap: float = 1e-6, rel_gap: float = 1e-6
 ) -> dict[str, Any]:
-    """Return SCIP's status, objective, bound, x, nodes and seconds. `bounds` must have a pair for each variable."""
-    if document["problem"] not in KINDS:
-        raise Unfit(f"there is no SCIP model for {document['problem']}, only for {', '.join(KINDS)}")
-    builder = _Builder(document)
-    model, maximise = builder.model, document.get("sense") == "max"
-    for constraint in Constraint.parse_all(document.get("constraints"), builder.size):
-        value = builder.function(constraint.function)
-        if constraint.lower > -np.inf:
-            model.addCons(value >= constraint.lower)
-        if constraint.upper < np.inf:
-            model.addCons(value <= constraint.upper)
-    level, value = model.addVar(lb=None), builder.objective()
+    """Return SCIP's status, objective, bound, x, nodes and seconds for a problem, or for the keys of its file."""
+    problem = problem if isinstance(problem, Problem) else from_dict(problem)
+    if (stated := problem.to_model()) is None:
+        raise Unfit(f"SCIP needs the problem as data, and this {problem.kind} problem has no algebraic model")
+    builder = _Builder(stated)
+    model, maximise, logarithm = builder.model, stated.sense == "max", builder.logarithm(stated.objective)
+    in_logs = logarithm is not None
+    level, value = model.addVar(lb=None), logarithm if in_logs else builder.expression(stated.objective)
     model.addCons(level <= value if maximise else level >= value)
     model.setObjective(level, "maximize" if maximise else "minimize")
-    in_logs = document["problem"] == "multiplicative"
     gaps = {"limits/absgap": rel_gap if in_logs else abs_gap, "limits/gap": 0.0 if in_logs else rel_gap}
     model.setParams({"limits/time": min(time_limit, 1e20), **gaps})
     start = time.perf_counter()
@@ -49,7 +47,7 @@ def solve(
         "status": _STATUSES.get(model.getStatus(), model.getStatus()),
         "objective": restored(model.getPrimalbound()) if found else None,
         "bound": restored(model.getDualbound()),
-        "x": [model.getVal(variable) for variable in builder.x] if found else None,
+        "x": [model.getVal(variable) for variable in builder.x[: problem.size]] if found else None,
         "nodes": model.getNTotalNodes(),
         "seconds": seconds,
     }
@@ -59,101 +57,143 @@ def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
+def _factors(expression: Expression) -> list[Expression]:
+    """Return the factors of an expression that is one product, without its weight."""
+    if expression.pieces != 1 or expression.constant or expression.linear:
+        return []
+    if expression.quadratic:
+        return [Expression(linear={j: 1.0}) for pair in expression.quadratic for j in pair]
+    return [factor for atom in expression.atoms if atom.kind == "product" for factor in atom.arguments]
+
+
 class _Builder:
-    def __init__(self, document: Mapping[str, Any]) -> None:
-        self.scip, self.document = require("pyscipopt", "scip"), document
+    def __init__(self, stated: Model) -> None:
+        self.scip, self.stated = require("pyscipopt", "scip"), stated
         self.model = self.scip.Model()
         self.model.hideOutput()
-        if document["problem"] == "production-transport":
-            keys: dict[str, Any] = {"bounds": [(0, capacity) for capacity in document["capacity"]]}
-            keys |= {"A_eq": np.ones((1, len(keys["bounds"]))), "b_eq": [sum(document["demand"])]}
-        else:
-            keys = {key: document[key] for key in ("A_ub", "b_ub", "A_eq", "b_eq", "bounds") if key in document}
-        self.size = len(keys["bounds"])
-        self.polytope = polytope = Polytope.parse(self.size, **keys)
-        self.x = [self.variable(low, high) for low, high in zip(polytope.lower, polytope.upper, strict=True)]
-        for row, low, high in zip(dense(polytope.A), polytope.row_lower, polytope.row_upper, strict=True):
-            self.model.addCons(self.dot(row) == high if low == high else self.dot(row) <= high)
+        self.atoms, self.arguments = dict[Atom, Any](), dict[Expression, Any]()
+        self.x = [self.variable(stated.lower[j], stated.upper[j], j in stated.integers) for j in range(stated.size)]
+        for row in stated.rows:
+            self.constrain(row)
 
-    def variable(self, low: float = -np.inf, high: float = np.inf) -> Any:
-        return self.model.addVar(lb=_finite(low), ub=_finite(high))
+    def variable(self, low: float = -math.inf, high: float = math.inf, is_integer: bool = False) -> Any:
+        return self.model.addVar(lb=_finite(low), ub=_finite(high), vtype="I" if is_integer else "C")
 
-    def dot(self, row: Array) -> Any:
-        return self.scip.quicksum(float(row[j]) * self.x[j] for j in np.flatnonzero(row))
-
-    def named(self, expression: Any, low: float = -np.inf, high: float = np.inf) -> Any:
+    def named(self, value: Any, low: float = -math.inf, high: float = math.inf) -> Any:
         variable = self.variable(low, high)
-        self.model.addCons(variable == expression)
+        self.model.addCons(variable == value)
         return variable
 
-    def ranged(self, key: str) -> list[Any]:
-        """Return a variable for each row of an affine map, bounded by its range over the polytope."""
+    def constrain(self, row: Row) -> None:
+        if row.lower == row.upper == 0 and len(pair := _factors(row.expression)) == 2:
+            self.model.addConsSOS1([self.named(self.expression(factor)) for factor in pair])
+        elif row.lower == row.upper:
+            self.model.addCons(self.expression(row.expression) == row.lower)
+        else:
+            body = self.expression(row.expression)
+            if row.lower > -math.inf:
+                self.model.addCons(body >= row.lower)
+            if row.upper < math.inf:
+                self.model.addCons(body <= row.upper)
+
+    def expression(self, expression: Expression) -> Any:
+        x, quicksum = self.x, self.scip.quicksum
+        total = quicksum(weight * x[j] for j, weight in expression.linear.items()) + expression.constant
+        total += quicksum(weight * x[i] * x[j] for (i, j), weight in expression.quadratic.items())
+        for atom in expression.atoms:
+            if atom not in self.atoms:
+                self.atoms[atom] = self.atom(atom)
+        return total + quicksum(weight * self.atoms[atom] for atom, weight in expression.atoms.items())
+
+    def range(self, expression: Expression) -> tuple[float, float]:
+        """Return the range of an affine expression over the linear constraints. SCIP derives no such thing."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
-        polytope, forms, variables = self.polytope, Affine.parse(self.document[key], self.size, key), []
+        if not expression.is_affine:
+            return -math.inf, math.inf
+        polytope, (row,) = self.stated.polytope, dense(self.stated.affine([expression]).A)
         rows = LinearConstraint(polytope.A, polytope.row_lower, polytope.row_upper) if len(polytope.row_upper) else None
-        for row, offset in zip(dense(forms.A), forms.b, strict=True):
-            ends = [milp(s * row, constraints=rows, bounds=Bounds(polytope.lower, polytope.upper)) for s in (1, -1)]
-            low, high = (end.fun - 1e-9 if end.success else -np.inf for end in ends)
-            variables.append(self.named(self.dot(row) + offset, offset + low, offset - high))
-        return variables
+        ends = [milp(s * row, constraints=rows, bounds=Bounds(polytope.lower, polytope.upper)) for s in (1, -1)]
+        low, high = (end.fun - _LP_MARGIN if end.success else -math.inf for end in ends)
+        return expression.constant + low, expression.constant - high
 
-    def function(self, function: Function) -> Any:
-        total = self.dot(function.linear) + function.constant
-        if function.quadratic is not None:
-            Q = dense(function.quadratic)
-            total += self.scip.quicksum(0.5 * Q[i, j] * self.x[i] * self.x[j] for i, j in np.argwhere(Q))
-        for term in function.terms:
-            rows = zip(dense(term.argument.A), term.argument.b, strict=True)
-            pieces = self.pieces(term, [self.named(self.dot(row) + offset) for row, offset in rows])
-            total += self.scip.quicksum(float(w) * piece for w, piece in zip(term.weights, pieces, strict=True))
-        return total
+    def argument(self, expression: Expression, is_ranged: bool) -> Any:
+        if expression not in self.arguments:
+            limits = self.range(expression) if is_ranged and len(expression.linear) > 1 else ()
+            self.arguments[expression] = self.named(self.expression(expression), *limits)
+        return self.arguments[expression]
 
-    def pieces(self, term: Term, arguments: list[Any]) -> list[Any]:
-        if term.kind == "norm":
-            return [self.scip.sqrt(self.scip.quicksum(t * t for t in arguments))]
-        if term.kind in ("min", "max"):
-            best, sign = arguments[0], 1 if term.kind == "max" else -1
-            for t in arguments[1:]:
-                best = self.named(0.5 * (best + t + sign * abs(best - t)))
-            return [best]
-        if term.kind == "fixed-charge":
-            highest = term.argument.over_box(self.polytope.lower, self.polytope.upper)[1]
-            if np.isinf(highest).any():
-                raise Unfit("SCIP's model of a fixed charge needs finite bounds", term.field)
-            switches = [self.model.addVar(vtype="B") for _ in arguments]
-            for t, switch, most in zip(arguments, switches, highest, strict=True):
-                self.model.addCons(t <= float(f"{most:.13g}") * switch)
-            return switches
-        if term.kind == "power":
-            return [t**term.exponent for t in arguments]
-        return [abs(t) if term.kind == "abs" else getattr(self.scip, term.kind)(t) for t in arguments]
+    def logarithm(self, objective: Expression) -> Any:
+        """Return the logarithm of a product of powers of positive affine factors, which SCIP does best on, or None."""
+        powers, weight = [], sum(objective.atoms.values())
+        for factor in _factors(objective) if weight > 0 else ():
+            atom = next(iter(factor.atoms), None)
+            if (
+                atom
+                and atom.kind in ("power", "sqrt")
+                and factor.pieces == factor.atoms[atom] == 1
+                and not factor.constant
+            ):
+                powers.append((atom.arguments[0], 0.5 if atom.kind == "sqrt" else atom.exponent))
+            else:
+                powers.append((factor, 1.0))
+        if not powers or not all(self.range(base)[0] > 0 for base, _ in powers):
+            return None
+        return self.scip.quicksum(p * self.scip.log(self.argument(base, True)) for base, p in powers) + math.log(weight)
 
-    def objective(self) -> Any:
-        document, quicksum = self.document, self.scip.quicksum
-        if document["problem"] == "solr":
-            pairs = zip(self.ranged("numerators"), self.ranged("denominators"), strict=True)
-            ratios = [self.named(top / bottom) for top, bottom in pairs]
-            loss = document.get("loss", "none")
-            losses = [abs(r) if loss == "abs" else r * r if loss == "square" else r for r in ratios]
-            return quicksum(losses) + self.dot(np.array(document.get("linear", [])))
-        if document["problem"] == "multiplicative":
-            if isinstance(document["factors"], list):
-                raise Unfit("there is no SCIP model for convex factors")
-            factors = self.ranged("factors")
-            powers = np.broadcast_to(document.get("exponents", 1.0), len(factors))
-            return quicksum(float(e) * self.scip.log(factor) for e, factor in zip(powers, factors, strict=True))
-        if document["problem"] == "production-transport":
-            production = Function.parse(document["production_cost"], self.size, "production_cost")
-            return self.shipping() + self.function(production)
-        return self.function(Function.parse(document["objective"], self.size, "objective"))
+    def atom(self, atom: Atom) -> Any:
+        scip, kind = self.scip, atom.kind
+        t, *others = (self.argument(argument, kind in ("product", "ratio")) for argument in atom.arguments)
+        match kind:
+            case "product":
+                return math.prod(others, start=t)
+            case "ratio":
+                return self.named(t / others[0])
+            case "power":
+                return t**atom.exponent
+            case "abs":
+                return abs(t)
+            case "norm":
+                return scip.sqrt(scip.quicksum(entry * entry for entry in (t, *others)))
+            case "min" | "max":
+                for other in others:
+                    t = self.named(0.5 * (t + other + (1 if kind == "max" else -1) * abs(t - other)))
+                return t
+            case "sqrt" | "exp" | "log" | "sin" | "cos":
+                return getattr(scip, kind)(t)
+            case "fixed-charge":
+                return self.switch(t, atom.arguments[0])
+        return self.composed(kind, t)
 
-    def shipping(self) -> Any:
-        cost, quicksum = np.array(self.document["shipping_cost"], dtype=float), self.scip.quicksum
-        is_route = ~np.isnan(cost)
-        flow = {(i, j): self.model.addVar() for i, j in np.argwhere(is_route)}
-        for i, output in enumerate(self.x):
-            self.model.addCons(quicksum(flow[i, j] for j in np.flatnonzero(is_route[i])) == output)
-        for j, demand in enumerate(self.document["demand"]):
-            self.model.addCons(quicksum(flow[i, j] for i in np.flatnonzero(is_route[:, j])) == demand)
-        return self.named(quicksum(cost[route] * variable for route, variable in flow.items()))
+    def switch(self, t: Any, argument: Expression) -> Any:
+        (most,) = self.stated.affine([argument]).over_box(np.array(self.stated.lower), np.array(self.stated.upper))[1]
+        if not argument.is_affine or math.isinf(most):
+            raise Unfit("SCIP's model of a fixed charge needs an affine argument with finite bounds")
+        switch = self.model.addVar(vtype="B")
+        self.model.addCons(t <= float(f"{most:.13g}") * switch)
+        return switch
+
+    def composed(self, kind: str, t: Any) -> Any:
+        """Return a function that SCIP lacks, in terms of those that it has."""
+        exp, log, sqrt, sin, cos = (getattr(self.scip, name) for name in ("exp", "log", "sqrt", "sin", "cos"))
+        if kind in ("floor", "ceil"):
+            whole = self.variable(is_integer=True)
+            self.named(t - whole if kind == "floor" else whole - t, 0.0, 1 - _STEP_MARGIN)
+            return whole
+        if kind in ("arcsin", "arccos", "arctan"):
+            angle = self.variable(-math.pi / 2, math.pi / 2)
+            self.model.addCons(sin(angle) - (t * cos(angle) if kind == "arctan" else t) == 0)
+            return math.pi / 2 - angle if kind == "arccos" else angle
+        forms = {
+            "xlogx": lambda: t * log(t),
+            "tan": lambda: sin(t) / cos(t),
+            "sinh": lambda: 0.5 * (exp(t) - exp(-t)),
+            "cosh": lambda: 0.5 * (exp(t) + exp(-t)),
+            "tanh": lambda: 1 - 2 / (exp(2 * t) + 1),
+            "arcsinh": lambda: log(t + sqrt(t * t + 1)),
+            "arccosh": lambda: log(t + sqrt(t * t - 1)),
+            "arctanh": lambda: 0.5 * (log(1 + t) - log(1 - t)),
+        }
+        if kind not in forms:
+            raise Unfit(f"SCIP lacks the function {kind}")
+        return forms[kind]()

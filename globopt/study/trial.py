@@ -90,12 +90,8 @@ class Trials:
 
     def _with_scip(self, task: Task) -> Record:
         problem = pickle.loads(task.problem)
-        try:
-            document = problem.to_dict()
-        except InputError as error:
-            raise Unfit(f"SCIP needs the problem as data: {error}") from None
         self._starting()
-        found = scip.solve(document, **task.contender.options)
+        found = scip.solve(problem, **task.contender.options)
         if found["status"] not in ("optimal", "infeasible", "unbounded", "time_limit"):
             return Record(status="error", message=f"SCIP ended with the status {found['status']}")
         result = restated(problem, found["bound"], found["objective"])
