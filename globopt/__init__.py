@@ -1,6 +1,7 @@
 """Deterministic global optimization: one branch-and-bound kernel, and a plugin for each problem class."""
 
-from typing import TYPE_CHECKING, Any
+from importlib import import_module
+from typing import Any
 
 from globopt.errors import Infeasible, InputError, PluginWarning, Unbounded, Unfit
 from globopt.hooks import Observer, Result, hookimpl
@@ -9,9 +10,6 @@ from globopt.io.problems import from_dict, generate, read, write
 from globopt.io.results import read_result
 from globopt.model import Problem, PythonFunction
 from globopt.solver.solve import solve
-
-if TYPE_CHECKING:
-    from globopt.tracing.minimize import minimize
 
 __version__ = "0.1.0"
 
@@ -41,6 +39,4 @@ def __getattr__(name: str) -> Any:
     """Load `minimize` on first use, as SciPy's optimizers are slow to import."""
     if name != "minimize":
         raise AttributeError(f"module 'globopt' has no attribute {name!r}")
-    from globopt.tracing.minimize import minimize
-
-    return minimize
+    return import_module("globopt.tracing.minimize").minimize

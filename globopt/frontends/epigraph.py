@@ -72,8 +72,10 @@ class _Folder:
         for row in model.rows:
             for j in row.expression.linear:
                 self.uses[j].append(row)
-        self.by_lp = all(row.expression.linear.keys() - self.nonlinear for row in model.nonlinear_rows)
-        """LPs pay only while folding may still leave a polytope, which the fast classes need."""
+        self.by_lp = not model.integers and all(
+            r.expression.linear.keys() - self.nonlinear for r in model.nonlinear_rows
+        )
+        """LPs pay only while folding may still leave a continuous problem over a polytope, for a fast class."""
 
     def run(self) -> None:
         # Pyomo writes the objective's constant as the cost of a variable that is fixed at 1.

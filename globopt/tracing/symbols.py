@@ -25,6 +25,8 @@ NEEDS_NUMBER = (
 NEEDS_INTEGER = (
     "int() or an index needs a number, but the variables have no values yet; write np.floor or np.trunc for int()"
 )
+_IN_PLACE = ("copyto", "put", "putmask", "place", "fill_diagonal")
+"""These must get the array itself, and no numeric copy."""
 
 
 class Untraceable(BaseException):
@@ -78,9 +80,7 @@ class SymbolArray(np.ndarray):
         return _dispatch(ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Mapping[str, Any]) -> Any:
-        if function.__name__ in REPLACED or not is_symbolic([args, list(options.values())]):
-            return call(function, *args, **options)
-        return _result(super().__array_function__(function, (SymbolArray,), args, _without_type(options)))
+        return call(function, *args, **options)
 
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
         if not is_symbolic(self):
@@ -105,14 +105,15 @@ def lifted(value: Any) -> SymbolArray:
 
 def call(function: Any, *args: Any, **options: Any) -> Any:
     """Call a function of NumPy or SciPy on arguments that may have symbols in lists or in plain arrays."""
-    if not is_symbolic([args, list(options.values())]):
-        return function(*map(_numeric, args), **{key: _numeric(value) for key, value in options.items()})
     name = getattr(function, "__name__", "")
+    if not is_symbolic([args, list(options.values())]) and name not in _IN_PLACE and options.get("out") is None:
+        return function(*map(_numeric, args), **{key: _numeric(value) for key, value in options.items()})
     if name in REPLACED:
         return REPLACED[name](*args, **options)
     args = tuple(lifted(value) if _is_array(value) else object if _is_real_type(value) else value for value in args)
-    # The undispatched form does not come back here for symbols in a list, as in np.stack([a, b]).
-    return _result(getattr(function, "__wrapped__", function)(*args, **_without_type(options)))
+    options = {key: value for key, value in options.items() if not _is_real_type(value)}
+    # NumPy's own implementation, which does not dispatch to this function again.
+    return _result(getattr(function, "_implementation", function)(*args, **options))
 
 
 def _is_array(value: Any) -> bool:
@@ -126,10 +127,6 @@ def _is_real_type(value: Any) -> bool:
     return (
         value is float or value is np.float64 or (isinstance(value, str | np.dtype) and value in ("float", "float64"))
     )
-
-
-def _without_type(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if not _is_real_type(value)}
 
 
 def _numeric(value: Any) -> Any:
@@ -171,6 +168,8 @@ def _boxed(value: Any) -> Any:
 
 def _dispatch(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     (out,) = options.pop("out", (None,))[:1]
+    if method == "at":
+        raise Untraceable(f"np.{ufunc.__name__}.at cannot be traced; write a loop")
     if not is_symbolic(inputs):
         found = getattr(ufunc, method)(*map(_numeric, inputs), **options)
     elif ufunc.signature:  # Such as matmul, which needs only sums and products.

@@ -27,7 +27,8 @@ def with_buffers(x):
     residuals, offsets = zeros(4), np.ones(3)
     residuals[1:] = x
     residuals[:3] += np.cumsum(offsets) * np.sin(x)
-    total = 0
+    np.multiply(offsets, 2, out=offsets)
+    total = np.dot(offsets, x) + (np.zeros_like(x) + np.ones_like(x) * x).sum()
     for i, (a, b) in enumerate(zip(residuals, np.exp(residuals), strict=True)):
         total += i * a * b
     return total
