@@ -5,6 +5,7 @@ Compiled kernels use `globopt.lp.dense`. The manual is docs/lp.md.
 
 from globopt.lp.certificates import safe_bound
 from globopt.lp.enclosure import enclose
+from globopt.lp.exact import exact_bound
 from globopt.lp.extremes import Extrema, extrema, maxima, minima, ranges
 from globopt.lp.implied import propagate
 from globopt.lp.program import LinearProgram
@@ -16,6 +17,7 @@ __all__ = [
     "LpSolution",
     "Warm",
     "enclose",
+    "exact_bound",
     "extrema",
     "maxima",
     "minima",

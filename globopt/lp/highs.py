@@ -1,6 +1,8 @@
 """The HiGHS engine: for large sparse programs, and for those on which the dense engine fails."""
 
 import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from globopt.lp.certificates import Certificate, certify, checked_ray, proves_empty
 from globopt.lp.data import LpData, entries
 from globopt.lp.implied import propagate
-from globopt.lp.scaling import power_of_two, units
+from globopt.lp.scaling import as_given, by_entries, by_ranges, power_of_two
 from globopt.lp.solution import AT_LOWER, AT_UPPER, BASIC, FAILED, INFEASIBLE, LpSolution, Warm
 from globopt.model import Array, Polytope
 from globopt.runtime import current
@@ -16,13 +18,28 @@ from globopt.runtime import current
 _Model = highspy.HighsModelStatus
 _PLACES = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper)
 _SLICE_SECONDS = 0.5
+_PRESOLVED_ENTRIES = 20_000  # A presolved run starts anew in each slice, so it must be short.
 _NOISE = 1e-12
 _GAP = 1e-10
-_OPTIONS = {"output_flag": False, "presolve": "off", "solver": "simplex", "threads": 1, "small_matrix_value": 1e-12}
-_USUAL = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "simplex_scale_strategy": 0}
+_OPTIONS = {"output_flag": False, "solver": "simplex", "threads": 1, "small_matrix_value": 1e-12}
+
+
+class _Attempt(NamedTuple):
+    """A way to hand a program to HiGHS."""
+
+    units: Callable[[Array, Array, Array, int, Array, Array], Array]
+    primal_tolerance: float = 1e-9
+    dual_tolerance: float = 1e-9
+    is_scaled_again: bool = False
+    is_presolved: bool = False
+
+
+_USUAL = _Attempt(by_entries)
 _RETRIES = (
-    {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "simplex_scale_strategy": 0},
-    {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-9, "simplex_scale_strategy": 2},
+    _Attempt(by_ranges, 1e-10, 1e-10),
+    _Attempt(by_entries, 1e-10, 1e-10),
+    _Attempt(as_given, 1e-9, 1e-10, is_scaled_again=True, is_presolved=True),
+    _Attempt(by_entries, 1e-7, is_scaled_again=True),
 )
 
 
@@ -36,20 +53,40 @@ class HighsEngine:
         self._last: Warm | None = None
         self._cost_unit = 1.0
         self._units = self._lower = self._upper = np.empty(0)
-        self._configure(_OPTIONS | _USUAL)
+        self._configure(_OPTIONS)
+
+    def retries(self) -> Iterator[LpSolution]:
+        """After `solve`, yield answers from scratch in other units and settings, and last a proof of emptiness."""
+        if self._revision is not self._data.revision or not self._is_sound():
+            return
+        has_point = False
+        for attempt in _RETRIES:
+            solution = self._afresh(attempt)
+            has_point |= solution.x is not None
+            yield solution
+        if not has_point and self._violation_is_positive():
+            yield INFEASIBLE
+
+    def _afresh(self, attempt: _Attempt) -> LpSolution:
+        self._load(attempt, *entries(self._data.A))
+        self._update()
+        solution = self._attempt(math.inf)
+        self._configure({"presolve": "off"})
+        self._last = solution.warm
+        return solution
+
+    def _is_sound(self) -> bool:
+        data = self._data
+        return bool(
+            ((data.lower <= data.upper) & (data.lower < np.inf) & (data.upper > -np.inf)).all()
+            and np.isfinite(data.cost).all()
+        )
 
     def solve(self, warm: Warm | None, cutoff: float) -> LpSolution:
-        """Solve from `warm` or the last basis, and if the answer does not check, from scratch with other settings."""
-        solution = self._solve(warm, cutoff)
-        loaded = self._revision is self._data.revision
-        return INFEASIBLE if solution.status == "failed" and loaded and self._violation_is_positive() else solution
-
-    def _solve(self, warm: Warm | None, cutoff: float) -> LpSolution:
+        """Solve from `warm` or the last basis."""
         data = self._data
-        if not ((data.lower <= data.upper) & (data.lower < np.inf) & (data.upper > -np.inf)).all():
+        if not self._is_sound():
             return INFEASIBLE if (data.lower > data.upper).any() else FAILED
-        if not np.isfinite(data.cost).all():
-            return FAILED
         start = warm or self._last
         if self._revision is not data.revision:
             rows, columns, values = entries(data.A)
@@ -58,21 +95,11 @@ class HighsEngine:
             filled = np.bincount(rows, minlength=data.A.shape[0]) > 0
             if not filled.any():
                 return _without_entries(data.polytope(), data.cost)
-            self._load(rows, columns, values)
+            self._load(_USUAL, rows, columns, values)
         self._update()
         if start is not None and start is not self._last:
             self._set_basis(start)
         solution = self._attempt(cutoff)
-        for options in _RETRIES:
-            if solution.status != "failed":
-                break
-            self._load(*entries(data.A))
-            self._update()
-            self._configure(options)
-            retried = self._attempt(math.inf)
-            self._configure(_USUAL)
-            if retried.status != "failed" or retried.bound > solution.bound:
-                solution = retried
         self._last = solution.warm
         return solution
 
@@ -80,9 +107,17 @@ class HighsEngine:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
-    def _load(self, rows: Array, columns: Array, values: Array) -> None:
+    def _load(self, attempt: _Attempt, rows: Array, columns: Array, values: Array) -> None:
         data, size = self._data, self._data.size
-        self._units = units(rows, columns, values, size, data.lower, data.upper)
+        self._configure(
+            {
+                "primal_feasibility_tolerance": attempt.primal_tolerance,
+                "dual_feasibility_tolerance": attempt.dual_tolerance,
+                "simplex_scale_strategy": 2 if attempt.is_scaled_again else 0,
+                "presolve": "on" if attempt.is_presolved and len(values) <= _PRESOLVED_ENTRIES else "off",
+            }
+        )
+        self._units = attempt.units(rows, columns, values, size, data.lower, data.upper)
         self._lower, self._upper = data.lower / self._units, data.upper / self._units
         height = data.A.shape[0]
         self._highs.passModel(
@@ -136,7 +171,7 @@ class HighsEngine:
                 return status
             run.check()
             budget -= pivots
-            if not pivots:  # The slice went on factorising.
+            if not pivots or highs.getOptionValue("presolve")[1] == "on":  # Nothing of the slice is kept.
                 seconds *= 2
 
     def _attempt(self, cutoff: float) -> LpSolution:
@@ -194,7 +229,8 @@ class HighsEngine:
         lower, upper = np.r_[polytope.lower, np.zeros(count)], np.r_[polytope.upper, np.full(count, np.inf)]
         elastic = LpData(Polytope(A, polytope.row_lower, polytope.row_upper, lower, upper))
         elastic.cost[polytope.size :] = 1.0
-        duals = HighsEngine(elastic)._solve(None, math.inf).duals
+        found = map(HighsEngine(elastic)._afresh, (_USUAL, *_RETRIES))
+        duals = next((one.duals for one in found if one.status == "optimal"), None)
         return duals is not None and proves_empty(polytope, duals)
 
     def _warm(self, values: Array) -> Warm | None:

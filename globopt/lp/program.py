@@ -1,18 +1,22 @@
 """A linear program that is built once, then modified and solved again."""
 
 import math
-from typing import Any, Protocol
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 from globopt.lp.data import LpData, as_matrix, suits_dense
-from globopt.lp.solution import LpSolution, Warm
+from globopt.lp.exact import exact_certificate
+from globopt.lp.solution import LpSolution, Warm, better, is_loose
 from globopt.model import Array, Matrix, Polytope
 from globopt.runtime import current
 
+if TYPE_CHECKING:
+    from globopt.lp.dense.engine import DenseEngine
+    from globopt.lp.highs import HighsEngine
 
-class Engine(Protocol):
-    """Solves the program as it now stands, and reports only what it has checked."""
-
-    def solve(self, warm: Warm | None, cutoff: float) -> LpSolution: ...
+_PATIENCE = 3  # After so many loose answers that no other attempt could mend, loose ones are returned as they are.
 
 
 class LinearProgram:
@@ -26,7 +30,7 @@ class LinearProgram:
         self._choice = engine or current().lp_engine
         self._data = LpData(polytope)
         self._dense = self._dense_engine()
-        self._highs: Engine | None = None
+        self._patience = _PATIENCE
         if cost is not None:
             self._data.cost[:] = cost
 
@@ -65,18 +69,38 @@ class LinearProgram:
         run = current()
         run.check()
         run.count("lp_solves")
+        solution = (self._dense or self._highs).solve(warm, cutoff)
+        if solution.status == "failed" or (self._patience and is_loose(solution)):
+            return self._mended(solution, warm, cutoff)
+        return solution
+
+    def _mended(self, best: LpSolution, warm: Warm | None, cutoff: float) -> LpSolution:
+        """Return the first sound answer of further attempts, or the best of them."""
+        for solution in chain([best], self._fallbacks(warm, cutoff)):
+            if is_loose(solution) and solution.duals is not None:
+                exact = exact_certificate(self._data.polytope(), self._data.cost, solution.duals)
+                if exact is not None and exact.bound > solution.bound:
+                    bound = min(exact.bound, solution.value)
+                    solution = solution._replace(bound=bound, duals=exact.duals, reduced_costs=exact.reduced_costs)
+            best = better(best, solution)
+            if best.status != "failed" and not is_loose(best):
+                return best
+        self._patience = max(self._patience - 1, 0)
+        return best
+
+    def _fallbacks(self, warm: Warm | None, cutoff: float) -> Iterator[LpSolution]:
         if self._dense is not None:
-            solution = self._dense.solve(warm, cutoff)
-            if solution.status != "failed":
-                return solution
-            run.count("lp_fallbacks")
-        if self._highs is None:
-            from globopt.lp.highs import HighsEngine
+            current().count("lp_fallbacks")
+            yield self._highs.solve(warm, cutoff)
+        yield from self._highs.retries()
 
-            self._highs = HighsEngine(self._data)
-        return self._highs.solve(warm, cutoff)
+    @cached_property
+    def _highs(self) -> "HighsEngine":
+        from globopt.lp.highs import HighsEngine
 
-    def _dense_engine(self) -> Engine | None:
+        return HighsEngine(self._data)
+
+    def _dense_engine(self) -> "DenseEngine | None":
         if not suits_dense(self._data.A, self._choice):
             return None
         from globopt.lp.dense.engine import DenseEngine

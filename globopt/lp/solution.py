@@ -11,6 +11,8 @@ Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "cutoff", "fai
 
 AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
 
+_LOOSE = 3e-7  # A third of the default gap.
+
 
 class Warm(NamedTuple):
     """A place to start from. It is never changed, so any number of solves may share it."""
@@ -62,6 +64,16 @@ class LpSolution(NamedTuple):
     ray: Array | None = None
     """When unbounded, a direction in which `x` stays feasible and the cost falls."""
     warm: Warm | None = None
+
+
+def is_loose(solution: LpSolution) -> bool:
+    """Say whether an optimal answer's bound lies so far below its value that a search would not close."""
+    return solution.status == "optimal" and solution.value - solution.bound > _LOOSE * max(abs(solution.value), 1.0)
+
+
+def better(old: LpSolution, new: LpSolution) -> LpSolution:
+    """Return the more useful of two answers for one program: any before a failure, and then the higher bound."""
+    return new if (new.status != "failed", new.bound) > (old.status != "failed", old.bound) else old
 
 
 INFEASIBLE = LpSolution("infeasible", math.inf)

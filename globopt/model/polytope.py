@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from globopt.errors import InputError
-from globopt.model.arrays import MAX_MAGNITUDE, Array, Matrix, matrix, stack, vector
-from globopt.numerics import FEASIBILITY
+from globopt.model.arrays import Array, Matrix, matrix, stack, vector
+from globopt.numerics import FEASIBILITY, INFINITE
 
 ROW_FLOOR, ROW_SHARE = 1e-8, 1e-11
 """A point may miss a row by the first (less if the row is small), plus the second times the size of its terms."""
@@ -116,8 +116,8 @@ def _bounds(bounds: Any, size: int) -> tuple[Array, Array]:
         raise InputError("expected one pair [lower, upper], or one pair for each variable", "bounds") from None
     if lower.shape not in ((1,), (size,)):
         raise InputError(f"has {len(lower)} pairs, but the problem has {size} variables", "bounds")
-    lower[lower < -MAX_MAGNITUDE], upper[upper > MAX_MAGNITUDE] = -np.inf, np.inf  # As programs write "no bound".
-    if not (usable := (lower <= MAX_MAGNITUDE) & (upper >= -MAX_MAGNITUDE)).all():
+    lower[lower < -INFINITE], upper[upper > INFINITE] = -np.inf, np.inf  # As programs write "no bound".
+    if not (usable := (lower <= INFINITE) & (upper >= -INFINITE)).all():
         at = int(usable.argmin())
         raise InputError(f"is [{lower[at]}, {upper[at]}]; write null (None) for no bound", f"bounds[{at}]")
     return (lower, upper) if len(lower) == size else (np.full(size, lower[0]), np.full(size, upper[0]))
