@@ -1,5 +1,6 @@
 """Branching on complementarity: a row is tight, or its multiplier is zero. No big-M is needed."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,9 @@ from globopt.errors import Unbounded
 from globopt.hooks import Bounds, Relaxation, Setup, Space
 from globopt.lp import LinearProgram, LpSolution, enclose
 from globopt.model import Array, Polytope
+from globopt.numerics import WIDE
 from globopt.partitions import LargestError, Rectangle
 from globopt_bilevel.problems import Nested
-
-_FAR = 1e6
 
 
 class _Finding(NamedTuple):
@@ -37,7 +37,8 @@ class Complementarity(Relaxation):
         outer = _boxed(problem.outer)
         self._rows = len(outer.row_upper) + np.arange(count)
         rows = outer.with_rows(conditions.G, np.full(count, -np.inf), conditions.h)
-        self._outer = LinearProgram(rows, problem.sign * problem.objective.linear)
+        self._polytope, self._cost = rows, problem.objective if problem.sign > 0 else -problem.objective
+        self._outer = LinearProgram(rows, self._cost.linear)
         self._inner = LinearProgram(conditions.multipliers)
         self._constant = problem.sign * problem.objective.constant
         if np.isinf(outer.upper - outer.lower).any():
@@ -83,21 +84,36 @@ class Complementarity(Relaxation):
                 elif found.outer.x is not None and found.multipliers is not None:
                     # The ray leaves these rows tight one step on; its start must do so too.
                     loose = self._conditions.slacks(found.outer.x) * found.multipliers * (region.upper == 1)
-                    if not loose.any():
+                    if loose.any():
+                        regions += region.cut(int(loose.argmax()), 0.5)
+                    elif self._is_ray(found.outer, found.multipliers > 0):
                         raise Unbounded("the objective runs off along a ray of points that are optimal inside")
-                    regions += region.cut(int(loose.argmax()), 0.5)
+
+    def _is_ray(self, outer: LpSolution, is_tight: Array) -> bool:
+        """Say whether an LP's ray, in exact arithmetic, stays on the face where these inner rows are tight."""
+        from globopt.rays import Rays
+
+        floors = self._polytope.row_lower.copy()
+        floors[self._rows[is_tight]] = self._conditions.h[is_tight]
+        face = replace(self._polytope, row_lower=floors)
+        return (
+            outer.x is not None
+            and outer.ray is not None
+            and Rays.of_functions(face, self._cost).proves(outer.x, outer.ray)
+        )
 
 
 def _boxed(polytope: Polytope) -> Polytope:
     """Give the LP the finite bounds that its proofs need, so far out that they add no vertex next to a true one.
 
-    Huge bounds are replaced too, as far as the rows allow: a proof would lose their rounding error.
+    Huge bounds are replaced too, as far as the rows allow: a proof would lose their rounding error. Only a variable
+    that is huge on both sides is worth LPs of its own.
     """
     lower, upper = polytope.lower, polytope.upper
-    no_floor, no_ceiling = lower < -_FAR, upper > _FAR
+    no_floor, no_ceiling = lower < -WIDE, upper > WIDE
     if not (no_floor | no_ceiling).any():
         return polytope
-    tight = enclose(polytope)
+    tight = enclose(polytope, no_floor & no_ceiling & (upper - lower < np.inf))
     return polytope.with_bounds(
         np.where(no_floor, np.maximum(tight.lower - 1 - np.abs(tight.lower), lower), lower),
         np.where(no_ceiling, np.minimum(tight.upper + 1 + np.abs(tight.upper), upper), upper),

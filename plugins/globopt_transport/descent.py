@@ -4,7 +4,6 @@ import numpy as np
 
 from globopt.hooks import Heuristic, Setup
 from globopt.model import Array
-from globopt_transport.flow import shipping
 from globopt_transport.network import Network
 from globopt_transport.production import tangent
 
@@ -38,7 +37,7 @@ class Descent(Heuristic):
                 slopes += np.nan_to_num(production.rest.gradient(outputs)).clip(-1e12, 1e12)
             tangent(production.terms, production.box, production.spans, outputs, slopes)
             network.solve(flow, slopes, network.box, self._prices)
-            cost = shipping(network.cost, flow) + production(flow.outputs)
+            cost = network.plan_cost(flow)
             if not cost < best - 1e-12 * abs(cost):
                 break
             best, outputs = cost, flow.outputs.copy()

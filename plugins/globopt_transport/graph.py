@@ -1,7 +1,6 @@
 """Problems from networkx graphs, and plans back as graphs."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -10,23 +9,11 @@ import numpy as np
 from globopt import Result
 from globopt.errors import InputError, require
 from globopt.model import number
-from globopt_transport.problem import ProductionTransport, with_factory_costs
+from globopt_transport.problem import ProductionTransport, Routes, with_factory_costs
 from globopt_transport.shipments import shipments
 
 _OWN_COSTS = {"fixed_charge": 0.0, "unit_cost": 0.0, "exponent": 1.0}
 """The attributes of a factory's own cost, and their defaults."""
-
-
-@dataclass(frozen=True)
-class Routes:
-    """The graph behind a problem."""
-
-    graph: Any
-    """A DiGraph with the user's nodes, and the cheapest edge from each node to each neighbour."""
-    factories: list[Hashable]
-    warehouses: list[Hashable]
-    paths: dict[tuple[int, int], list[Hashable]]
-    """A cheapest path from factory i to warehouse j, where there is one."""
 
 
 def from_networkx(

@@ -10,10 +10,10 @@ from globopt.errors import Infeasible, InputError
 from globopt.hooks import Space
 from globopt.model import Affine, Array, dense
 from globopt.runtime import current
-from globopt_transport.flow import Flow, blank_flow, cheapest_flow, copy_flow
+from globopt_transport.flow import Flow, blank_flow, cheapest_flow, copy_flow, shipping
 from globopt_transport.prices import flow_bound
-from globopt_transport.problem import ProductionTransport
 from globopt_transport.production import Production, form_ranges
+from globopt_transport.supply import CRUMB, Supply
 
 _MOST_NAMES = 20
 _MOST_CALLS = 100_000
@@ -22,37 +22,37 @@ _MOST_CALLS = 100_000
 class Routing:
     """The linear part of a problem. Warehouses that need nothing are left out."""
 
-    def __init__(self, problem: ProductionTransport) -> None:
-        self.problem, self.size = problem, problem.size
-        self.kept = problem.demand.nonzero()[0]
-        self._columns = slice(None) if len(self.kept) == len(problem.demand) else self.kept
-        self.demand = problem.demand[self.kept]
+    def __init__(self, supply: Supply) -> None:
+        self.supply, self.size = supply, len(supply.capacity)
+        self.kept = supply.demand.nonzero()[0]
+        self._columns = slice(None) if len(self.kept) == len(supply.demand) else self.kept
+        self.demand = supply.demand[self.kept]
         self.total = float(self.demand.sum())
-        costs = problem.sign * problem.shipping_cost.T[self.kept]
+        costs = supply.sign * supply.shipping_cost.T[self.kept]
         has_route: Array = ~np.isnan(costs)
         self.cost = np.ascontiguousarray(np.where(has_route, costs, np.inf))
         """Warehouses by factories, inf where there is no route."""
         self.box = np.zeros((2, self.size))
         """Limits on the outputs."""
-        self.box[1] = np.minimum(problem.capacity, self.demand @ has_route)
+        self.box[1] = np.minimum(supply.capacity, self.demand @ has_route)
         self.is_integral = self.total < 2**40 and not (self.demand % 1).any() and not (self.box[1] % 1).any()
         """Whether the vertices, and so an optimal plan, are whole numbers (Nagai 2006, lemma 5.1)."""
         self._check_supply(has_route)
 
     def _check_supply(self, has_route: Array) -> None:
         if (is_cut_off := ~has_route.any(axis=1)).any():
-            raise Infeasible(f"no route leads to {_listed(self.problem.labels()[1], self.kept[is_cut_off])}")
+            raise Infeasible(f"no route leads to {_listed(self.supply.labels()[1], self.kept[is_cut_off])}")
         self._cheapest = cheapest_flow(self.cost, self.demand)
         members = np.zeros(self.size)
         if self.solve(self._cheapest, np.zeros(self.size), self.box, members) < np.inf:
             return
-        factories, warehouses = self.problem.labels()
+        factories, warehouses = self.supply.labels()
         is_short = ~has_route[:, members == 0].any(axis=1)
         reaching = np.flatnonzero(has_route[is_short].any(axis=0))
         raise Infeasible(
             f"too little capacity to serve {_listed(warehouses, self.kept[is_short])}: the demand there is "
             f"{self.demand[is_short].sum():.15g}, and the factories with a route there "
-            f"({_listed(factories, reaching)}) can make {self.problem.capacity[reaching].sum():.15g}"
+            f"({_listed(factories, reaching)}) can make {self.supply.capacity[reaching].sum():.15g}"
         )
 
     def new_flow(self) -> Flow:
@@ -72,7 +72,7 @@ class Routing:
 
     def point(self, flow: Flow) -> Array:
         """Return a flow as a point of the problem."""
-        point = np.zeros(self.size * (1 + len(self.problem.demand)))
+        point = np.zeros(self.size * (1 + len(self.supply.demand)))
         point[: self.size] = flow.outputs
         point[self.size :].reshape(self.size, -1)[:, self._columns] = flow.amounts
         return point
@@ -100,21 +100,22 @@ class Routing:
 class Network(Routing):
     """A feasible problem whose cost is concave."""
 
-    def __init__(self, problem: ProductionTransport) -> None:
-        super().__init__(problem)
-        self.function = problem.production_cost if problem.sign > 0 else -problem.production_cost
+    def __init__(self, supply: Supply) -> None:
+        super().__init__(supply)
+        self.function = supply.production_cost if supply.sign > 0 else -supply.production_cost
         self._is_delicate = False
         """Whether the cost is defined and concave only because routes are missing."""
-        curvature, advice = "concave" if problem.sign > 0 else "convex", "the class dc takes costs of any curvature"
+        curvature, advice = "concave" if supply.sign > 0 else "convex", "the class dc takes costs of any curvature"
         try:
-            problem.production_cost.check(curvature, self._ranges, advice)
+            supply.production_cost.check(curvature, self._ranges, advice)
         except InputError:
             self._is_delicate = True
-            problem.production_cost.check(curvature, self._ranges, advice)
+            supply.production_cost.check(curvature, self._ranges, advice)
 
     def _ranges(self, argument: Affine) -> tuple[Array, Array]:
         low, high = self.ranges(np.ascontiguousarray(dense(argument.A))) + argument.b
-        return low, high
+        least, most = argument.over_box(*self.box)  # These do not pass zero by rounding.
+        return np.maximum(low, least), np.minimum(high, most)
 
     def ranges(self, forms: Array) -> Array:
         """Return limits on forms of the outputs, as two rows, within which the production cost is concave."""
@@ -126,27 +127,36 @@ class Network(Routing):
         form_ranges(forms, forms.argsort(axis=1), self.box, self.total, ends)
         return ends
 
+    def plan_cost(self, flow: Flow) -> float:
+        """Return the cost of a flow, as it will be once the problem has cleared it of crumbs."""
+        outputs = flow.outputs
+        rests = np.minimum(outputs, np.abs(self.supply.capacity - outputs))
+        if rests[rests <= CRUMB * self.total].any():
+            plan = self.supply.tidy(self.point(flow))
+            outputs = plan[: self.size] if self.supply.feasible(plan) else flow.outputs
+        return shipping(self.cost, flow) + self.production(outputs)
+
     @cached_property
     def production(self) -> Production:
         """The production cost, taken apart."""
-        return Production(self)
+        return Production(self.function, self.demand, self.box, self.ranges)
 
 
-def random_plans(problem: ProductionTransport, rng: np.random.Generator, count: int) -> Array:
+def random_plans(supply: Supply, rng: np.random.Generator, count: int) -> Array:
     """Return rows of random feasible points: vertices, and plans in which the outputs are held to random limits."""
     try:
-        routing = Routing(problem)
+        routing = Routing(supply)
     except Infeasible:
-        return np.empty((0, problem.size * (1 + len(problem.demand))))
+        return np.empty((0, len(supply.capacity) * (1 + len(supply.demand))))
     spread = 1 + np.ptp(routing.cost[routing.cost < np.inf]) if routing.total else 1.0
-    flow, prices, plans = routing.new_flow(), np.empty(problem.size), []
+    flow, prices, plans = routing.new_flow(), np.empty(len(supply.capacity)), []
     for _ in range(count):
-        slopes, box = rng.normal(size=problem.size) * spread * 10 ** rng.uniform(-1, 1), routing.box.copy()
-        box[1] *= np.minimum(rng.uniform(0, 2, problem.size), 1.0)
+        slopes, box = rng.normal(size=len(supply.capacity)) * spread * 10 ** rng.uniform(-1, 1), routing.box.copy()
+        box[1] *= np.minimum(rng.uniform(0, 2, len(supply.capacity)), 1.0)
         if routing.solve(flow, slopes, np.ceil(box) if routing.is_integral else box, prices) == np.inf:
             routing.solve(flow, slopes, routing.box, prices)
         plans.append(routing.point(flow))
-    return problem.tidy(np.array(plans)) if plans else np.empty((0, problem.size * (1 + len(problem.demand))))
+    return supply.tidy(np.array(plans)) if plans else np.empty((0, len(supply.capacity) * (1 + len(supply.demand))))
 
 
 def _listed(names: Sequence[str], chosen: Array) -> str:

@@ -4,9 +4,11 @@ import numpy as np
 
 from globopt.compiled import borrowing, compiled
 from globopt.model import Array
+from globopt.numerics import ROUNDOFF
 from globopt_transport.flow import OPTIMAL, TINY, UNFINISHED, Flow, solve_flow
 
-EPSILON = float(np.finfo(float).eps)
+EPSILON = 2 * ROUNDOFF
+"""Covers a product and the addition that follows it."""
 
 
 @borrowing

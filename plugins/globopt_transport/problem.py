@@ -1,21 +1,31 @@
 """The problem class."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from globopt.errors import InputError
+from globopt.errors import Infeasible, InputError
 from globopt.model import Array, Function, FunctionKey, Header, Model, Problem, matrix, vector
 from globopt_transport.algebraic import plan_model
+from globopt_transport.supply import WIDENINGS, Supply
 
 if TYPE_CHECKING:
-    from globopt_transport.graph import Routes
     from globopt_transport.network import Network
 
-_TOLERANCE = 1e-10
-"""How far a plan may miss a demand or a capacity, as a share of it."""
+
+@dataclass(frozen=True)
+class Routes:
+    """The graph behind a problem."""
+
+    graph: Any
+    """A DiGraph with the user's nodes, and the cheapest edge from each node to each neighbour."""
+    factories: list[Hashable]
+    warehouses: list[Hashable]
+    paths: dict[tuple[int, int], list[Hashable]]
+    """A cheapest path from factory i to warehouse j, where there is one."""
 
 
 class TransportFile(Header, kw_only=True):
@@ -39,7 +49,7 @@ class ProductionTransport(Problem):
     kind = "production-transport"
     Schema = TransportFile
 
-    routes: "Routes | None" = None
+    routes: Routes | None = None
     """The paths behind the shipping costs, if the problem was built from a graph."""
 
     def __init__(
@@ -58,11 +68,13 @@ class ProductionTransport(Problem):
         self.capacity = _capacities(capacity)
         self.demand = _amounts(demand, "demand", "warehouse")
         super().__init__(len(self.capacity), sense=sense, name=name, source=source, variables=variables)
-        self._unit_cost, self._no_route = _routes(shipping_cost, self.size, len(self.demand))
-        self.shipping_cost = np.where(self._no_route, np.nan, self._unit_cost)
+        self._unit_cost, no_route = _routes(shipping_cost, self.size, len(self.demand))
+        self.shipping_cost = np.where(no_route, np.nan, self._unit_cost)
         given = {} if production_cost is None else production_cost
         self.production_cost = Function.parse(given, self.size, "production_cost")
         self.warehouses = None if warehouses is None else _warehouse_names(warehouses, len(self.demand))
+        self._widening = 0.0
+        self._supply = self._widened(0.0)
 
     def keys(self) -> dict[str, Any]:
         return {
@@ -74,9 +86,23 @@ class ProductionTransport(Problem):
         }
 
     def prepare(self) -> "Network":
+        """Return the network. If capacity is short by less than the feasibility tolerance, the limits give way."""
         from globopt_transport.network import Network
 
-        return Network(self)
+        reasons = []
+        for share in WIDENINGS:
+            try:
+                network = Network(self._widened(share))
+            except Infeasible as reason:
+                reasons.append(reason)
+            else:
+                self._widening, self._supply = share, network.supply
+                return network
+        raise reasons[0]
+
+    def _widened(self, share: float) -> Supply:
+        given = Supply(self.capacity, self.demand, self.shipping_cost, self.production_cost, self.sign, self.labels)
+        return given.widened(share) if share else given
 
     def to_model(self) -> Model | None:
         return plan_model(
@@ -92,48 +118,37 @@ class ProductionTransport(Problem):
         return points[..., self.size :] @ self._unit_cost.ravel() + self.production_cost(points[..., : self.size])
 
     def tidy(self, points: Array) -> Array:
-        """Drop shipments that are rounding noise, and let each output be the sum of its shipments."""
-        flows = self._flows(points)
-        flows = np.where(flows > 1e-14 * self.demand, flows, 0.0)
-        outputs = np.minimum(flows.sum(axis=-1), self.capacity)
-        return np.concatenate([outputs, flows.reshape(*points.shape[:-1], -1)], axis=-1)
+        return self._supply.tidy(points)
 
     def feasible(self, points: Array) -> Array:
-        outputs, flows = points[..., : self.size], self._flows(points)
-        shipped = flows.sum(axis=-1)
-        noise = _TOLERANCE * shipped + min(1e-11 * self.demand.sum(), 1e-7)
-        return (
-            ((flows == 0) | ((flows > 0) & ~self._no_route)).all(axis=(-2, -1))
-            & ((outputs <= self.capacity) & (np.abs(shipped - outputs) <= noise)).all(axis=-1)
-            & (np.abs(flows.sum(axis=-2) - self.demand) <= _TOLERANCE * self.demand).all(axis=-1)
-        )
+        return self._supply.feasible(points)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         from globopt_transport.network import random_plans
 
-        return random_plans(self, rng, count)
+        return random_plans(self._supply, rng, count)
 
     def solution(self, point: Array) -> tuple[Array, dict[str, Any]]:
-        outputs, flows = point[: self.size].copy(), self._flows(point)
+        outputs, flows = point[: self.size].copy(), self._supply.flows(point)
         details = {
             "production_cost": float(self.production_cost(outputs)),
             "shipping_cost": float((self._unit_cost * flows).sum()),
             "shipments": flows,
         }
+        details |= {"widened": self._widening} if self._widening else {}
         return outputs, details | ({"warehouses": self.warehouses} if self.warehouses else {})
 
     def summary(self, details: Mapping[str, Any]) -> list[tuple[str, float | str]]:
         if "shipments" not in details:
             return []
         producing = int(np.any(details["shipments"], axis=1).sum())
+        note = f"capacity falls just short, so the limits gave way by {details.get('widened', 0):.1g}"
         return [
+            *([("widened", note)] if "widened" in details else []),
             ("production cost", details["production_cost"]),
             ("shipping cost", details["shipping_cost"]),
             ("factories", f"{producing} of {self.size} produce; their outputs are below"),
         ]
-
-    def _flows(self, points: Array) -> Array:
-        return points[..., self.size :].reshape(*points.shape[:-1], *self._unit_cost.shape)
 
 
 def _with_gaps(value: Any) -> tuple[Any, Array]:

@@ -1,7 +1,8 @@
 """The production cost taken apart, and the affine functions that stay below it on a box of outputs."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,6 @@ from globopt.compiled import borrowing
 from globopt.model import CHARGE_THRESHOLD, Array, Function, dense
 from globopt_transport.flow import TINY
 from globopt_transport.prices import EPSILON
-
-if TYPE_CHECKING:
-    from globopt_transport.network import Network
 
 _NARROW = 1e-10
 """A range counts as narrow below this share of its argument's magnitude."""
@@ -43,26 +41,26 @@ class Terms(NamedTuple):
 class Production:
     """constant + terms + rest, where the rest is what does not split: min, max, norm and callables."""
 
-    def __init__(self, network: "Network") -> None:
-        charges, function = _without_charges(network.function, float(network.demand.min(initial=np.inf)))
-        parts = split(function, *network.box)
-        columns, own = parts.columns, np.full(network.size, -1)
+    def __init__(self, function: Function, demand: Array, box: Array, ranges: Callable[[Array], Array]) -> None:
+        charges, function = _without_charges(function, float(demand.min(initial=np.inf)))
+        parts = split(function, *box)
+        columns, own = parts.columns, np.full(function.size, -1)
         singles, shared = (columns >= 0).nonzero()[0], (columns < 0).nonzero()[0]
         own[columns[singles]] = singles
         forms = np.ascontiguousarray(dense(parts.forms)[shared])
         tables = parts.table, parts.table.reshape(-1, 1, parts.table.shape[2])
-        orders, narrowest = forms.argsort(axis=1), _NARROW * (np.abs(forms) @ network.box[1])
+        orders, narrowest = forms.argsort(axis=1), _NARROW * (np.abs(forms) @ box[1])
         self.terms = Terms(parts.linear.copy(), charges, own, shared.copy(), forms, orders, *tables, narrowest)
         self.constant, self.error, self.rest = parts.constant, parts.error, parts.rest
         self.has_own, self.has_shared = bool(len(singles) or charges.any()), len(shared) > 0
-        self.spans = network.ranges(forms)
+        self.spans = ranges(forms)
         """The least and the greatest value of each form."""
-        self.box = network.box.copy()
+        self.box = box.copy()
         """Limits on the outputs, within which the factories' own costs are concave."""
         if len(singles):
-            low, high = network.ranges(np.eye(network.size)[columns[singles]])
-            self.box[0, columns[singles]] = np.maximum(low - 1e-12 * network.total, 0.0)
-            self.box[1, columns[singles]] = np.minimum(high, network.box[1, columns[singles]])
+            low, high = ranges(np.eye(function.size)[columns[singles]])
+            self.box[0, columns[singles]] = np.maximum(low - 1e-12 * demand.sum(), 0.0)
+            self.box[1, columns[singles]] = np.minimum(high, box[1, columns[singles]])
 
     def __call__(self, outputs: Array) -> float:
         """Return the cost of these outputs."""

@@ -7,10 +7,11 @@ import numpy as np
 
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup
 from globopt.model import Array
+from globopt.numerics import INFINITE
 from globopt.partitions import LargestError, Rectangle
 from globopt.runtime import current
 from globopt_transport.corners import box_minorant
-from globopt_transport.flow import TINY, Flow, pack, shipping, unpack
+from globopt_transport.flow import TINY, Flow, pack, unpack
 from globopt_transport.knapsacks import knapsacks, reduce_box, values_from_prices
 from globopt_transport.network import Network
 from globopt_transport.prices import EPSILON
@@ -130,7 +131,7 @@ class Secant(Relaxation):
                 work.missed = float(production.rest(flow.outputs) - flow.outputs @ slopes) - constant
 
     def _offer(self, work: Work, flow: Flow) -> None:
-        if (cost := shipping(self._network.cost, flow) + self._production(flow.outputs)) < work.best:
+        if (cost := self._network.plan_cost(flow)) < work.best:
             work.best, work.plan = cost, self._network.point(flow)[None]
 
     def _strengthen(self, work: Work) -> None:
@@ -148,7 +149,7 @@ class Secant(Relaxation):
         outputs, sides = self._flow.outputs.copy(), work.box[1] - work.box[0]
         errors = np.zeros(len(sides))
         if not work.missed <= 0 and sides.any():
-            errors += sides * ((work.missed if work.missed < np.inf else 1e100) / sides.sum())
+            errors += sides * ((work.missed if work.missed < np.inf else INFINITE) / sides.sum())
         blame(self._production.terms, work.box, work.spans, outputs, errors)
         return outputs, errors
 

@@ -135,7 +135,7 @@ class Rp1(Envelope):
             return Bounds(lower)
         amounts = solution.x[: len(self._to)]
         amounts = np.where(amounts > 1e-11 * network.demand[self._to], amounts, 0.0)
-        flows = np.zeros(network.problem.shipping_cost.shape)
+        flows = np.zeros(network.supply.shipping_cost.shape)
         shares = amounts / np.maximum(np.bincount(self._to, amounts), 1e-300)[self._to]
         flows[self._from, network.kept[self._to]] = shares * network.demand[self._to]
         outputs = flows.sum(axis=1)

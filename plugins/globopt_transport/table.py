@@ -11,6 +11,7 @@ import numpy as np
 
 from globopt.errors import InputError
 from globopt.io import read_text
+from globopt.numerics import INFINITE
 from globopt_transport.cells import Cell, decimal_mark, grids, number
 from globopt_transport.problem import ProductionTransport, with_factory_costs
 
@@ -139,7 +140,7 @@ class _Table:
 
     def _number(self, cell: Cell, expected: str) -> float:
         value = number(cell.text, self.decimal)
-        if value is None or not abs(value) <= 1e100:
+        if value is None or not abs(value) <= INFINITE:
             found = repr(cell.text[:40]) if cell.text else "empty"
             hint = f" (the table's decimal mark is {self.decimal!r})" if re.search(r"\d[.,]\d", cell.text) else ""
             raise InputError(f"is {found}; expected {expected}{hint}", cell.place)
