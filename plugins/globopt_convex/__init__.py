@@ -1,1 +1,1 @@
-"""Linear and convex quadratic programs, which need no search."""
+"""Linear and convex quadratic programs, which need no ranges and no search, and linear programs with integers."""
