@@ -64,9 +64,8 @@ def _add_entries(model: Model, variable: Any, taken: set[str]) -> Array:
             raise InputError(f"the variable {name!r} is {attribute}, which is not supported; use a plain real one")
     name = f"{name}#{variable.id}" if name in taken else name
     taken.add(name)
-    is_own = np.ones(variable.shape, dtype=bool)
-    if getattr(variable, "sparse_idx", None) is not None:
-        is_own = ~is_own
+    is_own = np.full(variable.shape, not attributes["sparsity"])
+    if attributes["sparsity"]:
         is_own[tuple(variable.sparse_idx)] = True
     if attributes["diag"] or attributes["symmetric"]:
         is_own = np.triu(np.tril(is_own) if attributes["diag"] else is_own)

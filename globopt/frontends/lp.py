@@ -1,20 +1,27 @@
 """The reader of CPLEX's LP format, in the dialects of CPLEX, Gurobi, HiGHS, PuLP, Pyomo and SCIP."""
 
 import math
+from collections.abc import Callable
 
 from globopt.errors import InputError
+from globopt.frontends import lp_regular
 from globopt.frontends.discrete import Disjunctions, Indicator, OrderedSet, make_binary
-from globopt.frontends.lp_tokens import HEADING, LOOKAHEAD, NUMBER_STARTS, Tokens, is_name
+from globopt.frontends.lp_sections import END, LOOKAHEAD, NUMBER_STARTS, Section, Tokens, is_name, sections
 from globopt.frontends.presolve import to_problem
-from globopt.frontends.text import coefficient, quoted, several_objectives, side, warn
+from globopt.frontends.text import coefficient, quoted, several_objectives, side, warn, with_newlines
 from globopt.io.text import StrPath, read_text
 from globopt.model import Expression, Model, Problem, Row
 
 _RELATIONS = {"<=": "<", "=<": "<", "<": "<", ">=": ">", "=>": ">", ">": ">", "=": "=", "==": "="}
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _SIGNS = {"+": 1.0, "-": -1.0}
-_INFINITIES = ("inf", "infinity")
 _SET_WIDTHS = {"S1": 1, "S2": 2}
+_SHORT_CUTS = {
+    "min": lp_regular.read_objective,
+    "max": lp_regular.read_objective,
+    "rows": lp_regular.read_rows,
+    "bounds": lp_regular.read_bounds,
+}
 
 
 def read(path: StrPath, kind: str | None = None) -> Problem:
@@ -24,11 +31,12 @@ def read(path: StrPath, kind: str | None = None) -> Problem:
 
 def parse(text: str) -> Model:
     """Return the model in the text of an LP file."""
-    parser = _Parser(tokens := Tokens(text))
+    parser = _Parser(list(sections(with_newlines(text))))
     try:
         parser.read_sections()
     except InputError as error:
-        raise InputError(error.cause, f"line {tokens.line(parser.at - 1)}") from None
+        raise InputError(error.cause, f"line {parser.tokens.line(parser.at - 1)}") from None
+    parser.finish_binaries()
     parser.disjunctions.add_to(parser.model)
     return parser.model
 
@@ -36,45 +44,54 @@ def parse(text: str) -> Model:
 class _Parser:
     """An error is about the last token that was taken."""
 
-    def __init__(self, tokens: Tokens) -> None:
-        self.tokens, self.words, self.at = tokens, tokens.words, 0
-        self.model, self.indices = Model(), dict[str, int]()
-        self.binaries, self.disjunctions = list[int](), Disjunctions()
-        self.in_objective = True
+    def __init__(self, parts: list[Section]) -> None:
+        self.waiting, self.model = parts[::-1], Model()
+        self.indices, self.binaries, self.disjunctions = lp_regular.Indices(self.model), list[int](), Disjunctions()
+        self.next_section()
+
+    def next_section(self) -> str:
+        section = self.waiting.pop()
+        if section.name in _SHORT_CUTS:
+            section = _SHORT_CUTS[section.name](section, self.model, self.indices)
+        self.section, self.tokens = section, Tokens(section)
+        self.words, self.at = self.tokens.words, 0
+        return section.name
 
     def read_sections(self) -> None:
-        words, model = self.words, self.model
+        if self.words[0] != END or not self.waiting or self.waiting[-1].name not in ("min", "max"):
+            raise self.unexpected("Minimize or Maximize")
+        self.model.sense = self.next_section()
         self.objective()
-        statements = {
+        statements: dict[str, Callable[[], None]] = {
             "rows": self.row,
             "bounds": self.bound,
-            "integer": lambda: model.integers.add(self.variable()),
+            "integer": lambda: self.model.integers.add(self.variable()),
             "binary": lambda: self.binaries.append(self.variable()),
             "semicontinuous": lambda: self.disjunctions.semicontinuous.add(self.variable()),
             "sos": self.ordered_set,
         }
-        while words[self.at] != HEADING + "end":
-            if words[self.at][0] != HEADING or words[self.at] == HEADING:
+        while self.section.name != "end":
+            if self.words[self.at] != END or not self.waiting:
                 raise self.unexpected("+, - or a section such as Subject To or End")
-            section = self.take()[1:]
-            while words[self.at][0] != HEADING:
-                if section not in statements:
-                    raise InputError(f"the section {quoted(section)} is not supported")
-                statements[section]()
-        self.take()
-        if words[self.at] != HEADING:
+            if (name := self.next_section()) in statements:
+                self.section.warn_of_hyphens()
+                while self.words[self.at] != END:
+                    statements[name]()
+            elif name != "end" and self.words[0] != END:
+                raise InputError(f"the section {quoted(name)} is not supported")
+        if self.words[0] != END:
             raise self.unexpected("nothing after End")
-        self.finish_binaries()
+        if self.waiting:
+            self.tokens = Tokens(self.waiting[-1]._replace(body=""))
+            raise InputError("expected nothing after End, not a new section")
 
     def objective(self) -> None:
-        if self.words[0] not in (HEADING + "min", HEADING + "max"):
-            raise self.unexpected("Minimize or Maximize")
-        self.model.sense = self.take()[1:]
-        if "".join(self.words[1:4]).lower() == "multi-objectives":
+        if "".join(self.words[:3]).lower() == "multi-objectives":
             raise several_objectives()
-        self.tokens.warn_of_hyphens()
+        self.section.warn_of_hyphens()
         self.label()
-        self.model.objective, self.in_objective = self.expression(), False
+        if self.words[self.at] != END:
+            self.model.objective = self.expression()
         if self.label():
             raise several_objectives()
 
@@ -88,7 +105,7 @@ class _Parser:
 
     def row(self) -> None:
         words, label = self.words, self.label()
-        name = label or f"c{len(self.model.rows) + len(self.disjunctions.indicators) + 1}"
+        name = label or f"c{len(self.model.rows) + 1}"
         if words[self.at + 3] == "->" and words[self.at + 1] in ("=", "=="):
             binary, _, value, _ = self.variable(), self.take(), self.number(), self.take()
             if value not in (0, 1):
@@ -99,7 +116,7 @@ class _Parser:
         else:
             raise self.unexpected("the constraint's terms")
         at, line = self.at, self.tokens.line
-        if words[at][0] != HEADING and not self.label_length() and line(at) == line(at - 1):
+        if words[at] != END and not self.label_length() and line(at) == line(at - 1):
             raise self.unexpected("a new line after the right-hand side, which is one number")
 
     def constraint(self, name: str) -> Row:
@@ -143,29 +160,15 @@ class _Parser:
         return [(_MIRRORED[self.relation()], value)]
 
     def expression(self) -> Expression:
-        """Most of a file is read here, so the usual term, with a sign, a number and a known name, has a short cut."""
-        words, indices, linear = self.words, self.indices, dict[int, float]()
-        total = Expression(0.0, linear)
-        if (word := words[self.at]) not in _SIGNS and word not in _RELATIONS and word[0] != HEADING:
+        words, total = self.words, Expression()
+        if (word := words[self.at]) not in _SIGNS and word not in _RELATIONS and word != END:
             self.term(total, 1.0)
-        at = self.at
-        while sign := _SIGNS.get(words[at]):
-            if (word := words[at + 1]) in indices:
-                j, weight, at = indices[word], sign, at + 2
-            elif word[0] in NUMBER_STARTS and words[at + 2] in indices:
-                self.at = at + 2
-                j, weight, at = indices[words[at + 2]], sign * coefficient(word), at + 3
-            else:
-                self.at = at
-                self.term(total, self.sign())
-                at = self.at
-                continue
-            linear[j] = linear[j] + weight if j in linear else weight
-        self.at = at
-        if words[at] in ("*", "^"):
+        while words[self.at] in _SIGNS:
+            self.term(total, self.sign())
+        if words[self.at] in ("*", "^"):
             self.take()
             raise InputError("a quadratic term must stand in square brackets, as in [ x * y ]")
-        return total if all(linear.values()) else total.times(1.0)
+        return total if all(total.linear.values()) else total.times(1.0)
 
     def term(self, total: Expression, weight: float) -> None:
         words = self.words
@@ -183,32 +186,51 @@ class _Parser:
         total.linear[j] = total.linear.get(j, 0.0) + weight
 
     def bracket(self) -> Expression:
-        words, quadratic = self.words, dict[tuple[int, int], float]()
+        words, indices, quadratic = self.words, self.indices, dict[tuple[int, int], float]()
         self.take()
         while words[self.at] != "]":
             if quadratic and words[self.at] not in _SIGNS:
                 raise self.unexpected("+, - or ]; a term has degree 2")
-            weight = self.sign()
-            if words[self.at][0] in NUMBER_STARTS:
-                weight *= coefficient(self.take())
-            i = j = self.variable()
-            if words[self.at] not in ("*", "^"):
-                raise self.unexpected("* or ^ in a quadratic term")
-            if self.take() == "*":
-                j = self.variable()
-            elif self.number() != 2:
-                raise InputError("the only exponent in an LP file is 2")
+            sign, weight, first, operator, second = words[self.at : self.at + 5]
+            is_square = operator == "^" and second == "2"
+            if (
+                sign in _SIGNS
+                and weight[0] in NUMBER_STARTS
+                and first in indices
+                and (is_square or (operator == "*" and second in indices))
+            ):  # A short cut for the usual term.
+                self.at += 5
+                factor, i, j = (
+                    _SIGNS[sign] * coefficient(weight),
+                    indices[first],
+                    indices[first if is_square else second],
+                )
+            else:
+                factor, i, j = self.quadratic_term()
             pair = (i, j) if i <= j else (j, i)
-            quadratic[pair] = quadratic.get(pair, 0.0) + weight
+            quadratic[pair] = quadratic.get(pair, 0.0) + factor
         self.take()
         if words[self.at] != "/":
-            if self.in_objective and quadratic:
+            if self.section.name in ("min", "max") and quadratic:
                 warn("the objective's [ ] has no / 2 after it; it is read as written, and not halved")
             return Expression(quadratic=quadratic)
         self.take()
         if self.number() != 2:
             raise InputError("the only divisor in an LP file is 2")
         return Expression(quadratic={pair: weight / 2 for pair, weight in quadratic.items()})
+
+    def quadratic_term(self) -> tuple[float, int, int]:
+        weight = self.sign()
+        if self.words[self.at][0] in NUMBER_STARTS:
+            weight *= coefficient(self.take())
+        i = self.variable()
+        if self.words[self.at] not in ("*", "^"):
+            raise self.unexpected("* or ^ in a quadratic term")
+        if self.take() == "*":
+            return weight, i, self.variable()
+        if self.number() != 2:
+            raise InputError("the only exponent in an LP file is 2")
+        return weight, i, i
 
     def label(self) -> str | None:
         if not (length := self.label_length()):
@@ -220,19 +242,15 @@ class _Parser:
         """Return the number of tokens in the label that starts here, if any: 2030_target and a-b have several."""
         words, at = self.words, self.at
         if words[at + 1] == ":":
-            return int(words[at][0] != HEADING)
+            return 1
         if ":" not in (ahead := words[at : at + LOOKAHEAD]):
             return 0
         parts = ahead[: ahead.index(":")]
         return len(parts) if _RELATIONS.keys().isdisjoint(parts) and "".join(parts) in self.tokens.labels else 0
 
     def variable(self) -> int:
-        if (name := self.words[self.at]) not in self.indices:
-            if not is_name(name):
-                raise self.unexpected("a variable")
-            if name.lower() in (*_INFINITIES, "nan"):
-                raise self.unexpected("a variable or a finite number")
-            self.indices[name] = self.model.add_variable(name, 0.0)
+        if (name := self.words[self.at]) not in self.indices and not is_name(name):
+            raise self.unexpected("a variable")
         self.at += 1
         return self.indices[name]
 
@@ -266,13 +284,13 @@ class _Parser:
         return self.words[self.at - 1]
 
     def unexpected(self, expected: str) -> InputError:
-        if (word := self.take()) == HEADING:
+        if (word := self.take()) == END and not self.waiting:
             return InputError(f"expected {expected}, but the file ends; is it cut off?")
-        return InputError(f"expected {expected}, not {'a new section' if word[0] == HEADING else quoted(word)}")
+        return InputError(f"expected {expected}, not {'a new section' if word == END else quoted(word)}")
 
 
 def _is_limit(word: str) -> bool:
-    return word[0] in NUMBER_STARTS or word.lower() in _INFINITIES
+    return word[0] in NUMBER_STARTS or word.lower() in ("inf", "infinity")
 
 
 def _limited(lower: float, upper: float, limits: list[tuple[str, float]]) -> tuple[float, float]:

@@ -5,6 +5,8 @@ import re
 from collections import ChainMap
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from itertools import chain
 
 from globopt.errors import InputError
 from globopt.frontends.discrete import Disjunctions, Indicator, OrderedSet
@@ -13,10 +15,13 @@ from globopt.frontends.presolve import to_problem
 from globopt.frontends.text import coefficient, quoted, several_objectives, side, warn, with_newlines
 from globopt.io.text import StrPath, read_text
 from globopt.model import Expression, Model, Problem, Row
+from globopt.numerics import INFINITE
 
 _SENSES = {"MIN": "min", "MINIMIZE": "min", "MINIMISE": "min", "MAX": "max", "MAXIMIZE": "max", "MAXIMISE": "max"}
-_PULP_MAXIMIZES = re.compile(r"\*SENSE:MAXIMIZE\s*$", re.IGNORECASE | re.MULTILINE)
+_PULP_MAXIMIZES = re.compile(r"\*(?i:SENSE:MAXIMIZE)\s*$", re.MULTILINE)
 """PuLP says it in a comment, and only there."""
+_BY_PYOMO = re.compile(r"\* Source: +Pyomo MPS Writer")
+"""Older releases write both triangles in QUADOBJ, and mean one."""
 _SET_WIDTHS = {"S1": 1, "S2": 2}
 _GIVEN = "the number on the line"
 _BOUNDS: dict[str, tuple[float | str | None, float | str | None]] = {
@@ -37,7 +42,7 @@ def parse(text: str) -> Model:
     """Return the model in the text of an MPS file. Fields go by their columns only if spaces do not part them."""
     text, failures = with_newlines(text), []
     for fields in (str.split, fixed_fields):
-        parser = _Parser("max" if _PULP_MAXIMIZES.search(text) else "min")
+        parser = _Parser("max" if _PULP_MAXIMIZES.search(text) else "min", bool(_BY_PYOMO.match(text)))
         try:
             model = parser.model_in(text, fields)
         except InputError as error:
@@ -52,8 +57,8 @@ def parse(text: str) -> Model:
 
 
 class _Parser:
-    def __init__(self, sense: str) -> None:
-        self.model, self.disjunctions = Model(sense=sense), Disjunctions()
+    def __init__(self, sense: str, is_by_pyomo: bool) -> None:
+        self.model, self.disjunctions, self.is_by_pyomo = Model(sense=sense), Disjunctions(), is_by_pyomo
         self.line, self.section = 1, Section("", "", 0, "")
         self.rows, self.kinds, self.columns = dict[str, Row](), dict[str, str](), dict[str, int]()
         self.objective: str | None = None
@@ -121,26 +126,55 @@ class _Parser:
                 self.objective = name
 
     def read_columns(self, records: Records) -> None:
-        """Most of a file is read here, so the loop makes few calls."""
-        entries = {name: row.expression.linear for name, row in self.rows.items()}
-        column, j, in_integers = "", 0, False
+        if not self.columns and "$" not in self.section.body and self.read_regular_columns():
+            return
+        in_integers = False
         for self.line, fields in records:
-            if (count := len(fields)) not in (3, 5) or fields[1] not in entries:
+            if len(fields) not in (3, 5) or fields[1] not in self.rows:
                 in_integers = self.marker(fields)
                 continue
-            if fields[0] != column:
-                column = fields[0]
-                j = self.columns[column] if column in self.columns else self.new_column(column)
-                if in_integers:
-                    self.model.integers.add(j)
-            for at in (1,) if count == 3 else (1, 3):
-                if (linear := entries.get(fields[at])) is None:
-                    raise _unknown_row(fields[at])
-                if j in linear:
-                    self.doubt(f"{quoted(column)} stands twice in the row {quoted(fields[at])}", "the entries add up")
-                    linear[j] += coefficient(fields[at + 1])
+            j = self.columns[fields[0]] if fields[0] in self.columns else self.new_column(fields[0])
+            if in_integers:
+                self.model.integers.add(j)
+            for name, word in zip(fields[1::2], fields[2::2], strict=True):
+                if j in (linear := self.rows[self.known_row(name)].expression.linear):
+                    self.doubt(f"{quoted(fields[0])} stands twice in the row {quoted(name)}", "the entries add up")
+                linear[j] = linear.get(j, 0.0) + coefficient(word)
+
+    def read_regular_columns(self) -> bool:
+        """A short cut through most of a file, which checks at the end. It changes nothing unless all is regular."""
+        entries: dict[str, dict[int, float]] = {name: {} for name in self.rows}
+        names, integers, column, j, in_integers, count = list[str](), list[int](), "", -1, False, 0
+        try:
+            for fields in filter(None, map(str.split, self.section.body.split("\n"))):
+                if fields[1] == "'MARKER'":
+                    in_integers = self.marker(fields)
+                    continue
+                if fields[0] != column:
+                    names.append(column := fields[0])
+                    j += 1
+                    if in_integers:
+                        integers.append(j)
+                if len(fields) == 3:
+                    _, row, word = fields
                 else:
-                    linear[j] = coefficient(fields[at + 1])
+                    _, row, word, further_row, further_word = fields
+                    entries[further_row][j] = math.nan if "_" in further_word else float(further_word)
+                    count += 1
+                entries[row][j] = math.nan if "_" in word else float(word)
+                count += 1
+        except (ValueError, LookupError):
+            return False
+        is_once = len(set(names)) == len(names) and sum(map(len, entries.values())) == count
+        if not is_once or not math.hypot(*chain.from_iterable(map(dict.values, entries.values()))) <= INFINITE:
+            return False
+        model = self.model
+        model.variables, model.lower, model.upper = names, [0.0] * len(names), [math.inf] * len(names)
+        model.integers.update(integers)
+        self.columns.update(zip(names, range(len(names)), strict=True))
+        for name, linear in entries.items():
+            self.rows[name].expression.linear = linear
+        return True
 
     def marker(self, fields: list[str]) -> bool:
         """Say whether integer columns follow this line of COLUMNS, which is no entry."""
@@ -166,13 +200,20 @@ class _Parser:
                     raise InputError(f"the row {quoted(name)} cannot have the right-hand side {value}")
 
     def read_bounds(self, records: Records) -> None:
+        usual, limit, first_set = {"LO": self.lower, "UP": self.upper}, cache(side), None
         for self.line, fields in records:
+            if len(fields) == 4 and fields[1] == first_set and fields[0] in usual:  # A short cut.
+                bounds, known, value = usual[fields[0]], self.columns.get(fields[2]), limit(fields[3])
+                if known is not None and known not in bounds and math.isfinite(value) and fields[2] not in self.strays:
+                    bounds[known] = value
+                    continue
             kind, count = fields[0].upper(), len(fields)
             if kind not in _BOUNDS or not 2 + (kind in _NEEDS_NUMBER) <= count <= 4:
                 raise _malformed(f"one of {', '.join(_BOUNDS)}, a set's name, a column and its bound", fields)
             has_number = count == 4 or kind in _NEEDS_NUMBER or (count == 3 and self.lacks_set(fields))
             if count - has_number == 3 and not self.is_first_set(fields[1]):
                 continue
+            first_set = self.first_sets.get("BOUNDS")
             j, (lower, upper) = self.column(fields[-1 - has_number]), _BOUNDS[kind]
             value = side(fields[-1]) if has_number and _GIVEN in (lower, upper) else math.inf
             if lower is not None:
@@ -204,10 +245,13 @@ class _Parser:
             if len(fields) not in (3, 5):
                 raise _malformed("two columns and a number", fields)
             i = self.column(fields[0])
-            for at in range(1, len(fields), 2):
+            for at in (1,) if len(fields) == 3 else (1, 3):
                 j, value = self.column(fields[at]), coefficient(fields[at + 1])
                 pair = (i, j) if i <= j else (j, i)
                 if (key := pair if is_triangle else (i, j)) in matrix:
+                    if self.is_by_pyomo and is_triangle and matrix[key] == value:
+                        self.doubt(f"{section} has both triangles", "they count once, as Pyomo means them")
+                        continue
                     self.doubt(f"{section} has two entries for {self.both(i, j)}", "they add up")
                 matrix[key] = value
                 quadratic[pair] = quadratic.get(pair, 0.0) + (value if is_triangle and i != j else factor * value)

@@ -1,7 +1,7 @@
 """The text of an MPS file as sections of records, each a list of fields."""
 
 import re
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -12,11 +12,10 @@ _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _COMMENT = re.compile(r"\n\*.*")
 # A heading should start in the first column and data should not, but free MPS does not insist.
 _HEADING = re.compile(
-    r"""\n(?:[^\S\n]*+(?=[a-z]++[^\S\n]*+$)
-        (?:ROWS|LAZYCONS|USERCUTS|COLUMNS|RHS|RANGES|BOUNDS|QUADOBJ|QMATRIX|SOS|INDICATORS|PWLOBJ|GENCONS|SCENARIOS|ENDATA)
-        [^\S\n]*+$
-    |[^\S\n]*+(?=[qco])(?:QCMATRIX|QSECTION|CSECTION|OBJSENSE?|OBJNAME)(?:[^\S\n]++\S++)?[^\S\n]*+$
-    |(?:QCMATRIX|QSECTION|CSECTION|OBJNAME)[^\S\n].*)""",
+    r"""\n(?:[^\S\n]*+(?=[bcegilopqrsu][a-z]{2})(?:ROWS|LAZYCONS|USERCUTS|COLUMNS|RHS|RANGES|BOUNDS|QUADOBJ|QMATRIX|SOS
+        |INDICATORS|PWLOBJ|GENCONS|SCENARIOS|ENDATA
+        |(?:QCMATRIX|QSECTION|CSECTION|OBJSENSE?|OBJNAME)(?:[^\S\n]++\S++)?)[^\S\n]*+$
+    |(?=[qco])(?:QCMATRIX|QSECTION|CSECTION|OBJNAME)[^\S\n].*)""",
     re.VERBOSE | re.IGNORECASE | re.MULTILINE,
 )
 
@@ -31,11 +30,11 @@ class Section(NamedTuple):
     """From the end of the heading's line."""
 
     def records(self, fields: Callable[[str], list[str]], known: Container[str]) -> Records:
-        """Return the lines that are not blank. A field that starts with $ and is no known name starts a comment."""
-        lines: Iterator[str] = iter(self.body.split("\n"))
+        """Yield the lines that are not blank. A field that starts with $ and is no known name starts a comment."""
+        lines: Iterable[str] = self.body.split("\n")
         if "$" in self.body:
             lines = (_before_comment(line, known, self.name == "ROWS") for line in lines)
-        return filter(itemgetter(1), enumerate(map(fields, lines), self.line))
+        yield from filter(itemgetter(1), enumerate(map(fields, lines), self.line))
 
 
 def sections(text: str) -> Iterator[Section]:

@@ -4,6 +4,7 @@ import functools
 import operator
 
 import numpy as np
+import pytest
 
 from globopt.frontends import lp, mps, nl, nl_stream
 from support import evaluate
@@ -187,7 +188,10 @@ class Scip(Language):
         rows = [row for row in self.model.getConss() if row.isNonlinear()]
         if path.suffix != ".nl" and not all(map(self.model.checkQuadraticNonlinear, rows)):
             raise Inexpressible(path.suffix)
-        self.model.setParam("reading/nlreader/binary", binary)
+        if path.suffix == ".nl":
+            if "reading/nlreader/binary" not in self.model.getParams():
+                pytest.skip("SCIP writes .nl files from version 10 on")
+            self.model.setParam("reading/nlreader/binary", binary)
         self.model.writeProblem(str(path), verbose=False)
         return path
 

@@ -2,9 +2,13 @@
 
 import math
 import warnings
+from unittest import mock
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from globopt import InputError
 from globopt.frontends import lp, mps
 
 INF = math.inf
@@ -50,6 +54,49 @@ def test_lp_warns_of_a_hyphen_and_of_a_missing_half():
     assert lp.parse("min x\nst\n [ x^2 ] <= 1\nend").rows[0].expression.quadratic == {(0, 0): 1}
 
 
+def outcome(parse, text):
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        try:
+            model = parse(text)
+        except InputError as error:
+            return str(error)
+    bounds = [*zip(model.variables, model.lower, model.upper, strict=True)]
+    rows = [(row.name, row.expression.constant, row.expression.linear, row.lower, row.upper) for row in model.rows]
+    return bounds, rows, model.objective.linear, model.integers, [str(warning.message) for warning in warned]
+
+
+def damaged(text, junk):
+    """Return a strategy for the text with a few words replaced."""
+    words = text.split(" ")
+    changes = st.dictionaries(st.integers(0, len(words) - 1), st.sampled_from(junk.split(" ") + words), max_size=2)
+    return changes.map(lambda changed: " ".join(changed.get(k, word) for k, word in enumerate(words)))
+
+
+REGULAR_LP = """min \n z: x + 2 y - w \n st \n a: - 3 x + y <= 4 \n 2 v - 1e1 x + 0 y + v = -1 \n b: \n +1 x \n -2 u
+ >= 0 \n bounds \n -1 <= x <= 2 \n y free \n w >= -inf \n 1 <= v \n u = 3 \n end"""
+
+
+@settings(max_examples=300)
+@given(text=damaged(REGULAR_LP, " 1_0 inf nan 1e30 1e200 3e 2x x-y +x -y e5 -> : < => ٣ x[A+] \t"))
+def test_the_short_cut_reads_lp_as_the_parser_does(text):
+    quick = outcome(lp.parse, text)
+    with mock.patch.dict(lp._SHORT_CUTS, clear=True):
+        assert quick == outcome(lp.parse, text)
+
+
+REGULAR_MPS = """ROWS\n N z\n L c\nCOLUMNS\n x z 1 c 2 \n m 'MARKER' 'INTORG' \n y c 0 \n y z -1 \n m 'MARKER'
+ 'INTEND' \n w c 3 \nBOUNDS\n UP b y 4\nENDATA""".replace("'MARKER'\n", "'MARKER'")
+
+
+@settings(max_examples=200)
+@given(text=damaged(REGULAR_MPS, " 1_0 inf nan 1e200 1D1 $ 'marker'"))
+def test_the_short_cut_reads_mps_as_the_parser_does(text):
+    quick = outcome(mps.parse, text)
+    with mock.patch.object(mps._Parser, "read_regular_columns", return_value=False):
+        assert quick == outcome(mps.parse, text)
+
+
 def mps_with(tail, columns="", head="NAME"):
     return f"{head}\nROWS\n N z\n L c\nCOLUMNS\n x z 1 c 1\n y c 1\n{columns}{tail}ENDATA\n"
 
@@ -88,3 +135,9 @@ def test_mps_dollar_starts_a_comment_unless_it_starts_a_name():
 def test_mps_warns_where_solvers_disagree(tail, warning, reading, wanted):
     with pytest.warns(UserWarning, match=warning):
         assert reading(mps.parse(mps_with(tail))) == wanted
+
+
+def test_older_pyomo_means_one_matrix_by_both_triangles():
+    text = mps_with("QUADOBJ\n x y 3\n y x 3\n", head="* Source:     Pyomo MPS Writer\nNAME")
+    with pytest.warns(UserWarning, match="they count once"):
+        assert mps.parse(text).objective.quadratic == {(0, 1): 3}
