@@ -20,7 +20,7 @@ _LINE_END = r"[ \t]*+(?=\n|\Z)"
 _LABEL = r"(?:\s*+(\w[\w().,#]*+|" + NAME + r")[ \t]*+:)?"
 _LIMIT = rf"[-+]?(?:{NUMBER}|[iI]nf(?:inity)?+)"
 _OBJECTIVE = re.compile(rf"{_LABEL}(.*)", re.DOTALL)
-_ROW = re.compile(rf"{_LABEL}([^<>=]++)([<>]=?+|=)[ \t]*+([-+]?{NUMBER}){_LINE_END}(?!\s*+->)")
+_ROW = re.compile(rf"{_LABEL}([^<>=]++)([<>]=?+|=)\s*+([-+]?{NUMBER}){_LINE_END}(?!\s*+->)")
 _BOUND = re.compile(
     rf"\s*+(?:({_LIMIT}) *+<= *+)?({NAME})(?: *+(<=|>=|=) *+({_LIMIT})| ++([fF]ree))?{_LINE_END}(?!\s*+[<>=])"
 )
