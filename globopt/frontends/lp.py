@@ -78,7 +78,7 @@ class _Parser:
                 while self.words[self.at] != END:
                     statements[name]()
             elif name != "end" and self.words[0] != END:
-                raise InputError(f"the section {quoted(name)} is not supported")
+                raise InputError(f"the section {quoted(name)} is not supported; write it as plain constraints")
         if self.words[0] != END:
             raise self.unexpected("nothing after End")
         if self.waiting:

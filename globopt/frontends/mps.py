@@ -93,7 +93,7 @@ class _Parser:
             if section.name in readers:
                 readers[section.name](records)
             elif section.body.strip():
-                raise InputError(f"the section {section.name} is not supported")
+                raise InputError(f"the section {section.name} is not supported; write it as plain constraints")
         raise InputError("expected ENDATA, but the file ends; is it cut off?")
 
     def read_settings(self, records: Records) -> None:
