@@ -193,8 +193,8 @@ class Deferred:
     """
 
     model: Model
-    functions: Callable[[Model], tuple[Any, Any]]
-    """Returns the values of the keys `objective` and `constraints`. It must be picklable."""
+    functions: Callable[[Model], tuple[Function, tuple[Constraint, ...]]]
+    """Returns the objective and the nonlinear constraints. It must be picklable."""
 
 
 class Program(Problem):
@@ -213,15 +213,12 @@ class Program(Problem):
         listed = constraints if isinstance(constraints, list | tuple) else ()
         functions = (getattr(row, "function", row) for row in listed)
         super().__init__(width(common.get("A_ub"), common.get("A_eq"), objective, *functions), **common)
-        self._given = self._parsed(objective, constraints)
+        self._given = Function.parse(objective, self.size, "objective"), Constraint.parse_all(constraints, self.size)
         _ = self.objective, self.constraints  # `in_form` may refuse them, and should do so now.
-
-    def _parsed(self, objective: Any, constraints: Any) -> tuple[Function, tuple[Constraint, ...]]:
-        return Function.parse(objective, self.size, "objective"), Constraint.parse_all(constraints, self.size)
 
     @cached_property
     def _given(self) -> tuple[Function, tuple[Constraint, ...]]:
-        return self._parsed(*self._deferred.functions(self._deferred.model))
+        return self._deferred.functions(self._deferred.model)
 
     def in_form(self, function: Function) -> Function:
         """Return a function in the form that the class's methods read. Points are judged by the one given."""

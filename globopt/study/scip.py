@@ -26,7 +26,7 @@ def solve(
     """Return SCIP's status, objective, bound, x, nodes and seconds for a problem, or for the keys of its file."""
     problem = problem if isinstance(problem, Problem) else from_dict(problem)
     if (stated := problem.to_model()) is None:
-        raise Unfit(f"SCIP needs the problem as data, and this {problem.kind} problem has no algebraic model")
+        raise Unfit(f"there is no SCIP model for {problem.kind}: SCIP needs the problem as data, through to_model")
     builder = _Builder(stated)
     model, maximise, logarithm = builder.model, stated.sense == "max", builder.logarithm(stated.objective)
     in_logs = logarithm is not None

@@ -1,5 +1,6 @@
 """What the recognisers ask of a model. Each check declines with `Unfit`; the class repeats it before it solves."""
 
+import re
 from collections.abc import Collection, Iterator
 from itertools import chain
 from typing import Any
@@ -8,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from globopt.errors import Infeasible, InputError, Unfit
-from globopt.model import Affine, Array, Atom, Expression, Function, Model, Polytope, Row
+from globopt.model import Affine, Array, Atom, Constraint, Expression, Function, Model, Polytope, Row
 from globopt_recognition.functions import TERM_KINDS, as_term, function, obstacle
 
 OBJECTIVE = "the objective"
@@ -70,20 +71,18 @@ def common_keys(model: Model) -> dict[str, Any]:
     return model.polytope.to_dict() | keys if len(model.rows) > len(model.nonlinear_rows) else keys
 
 
-def constraints(rows: list[Row], model: Model) -> list[dict[str, Any]]:
+def constraints(rows: list[Row], model: Model) -> tuple[Constraint, ...]:
     """Return the value of the key `constraints`."""
     if len(rows) * model.size > _MOST_ENTRIES:
         raise Unfit(
             f"{len(rows):,} nonlinear constraints times {model.size:,} variables is over the limit of {_MOST_ENTRIES:,}"
         )
-    return [
-        {"function": function(row.expression, model, place_of(row)), "lb": row.lower, "ub": row.upper} for row in rows
-    ]
+    return tuple(Constraint(function(row.expression, model, place_of(row)), row.lower, row.upper) for row in rows)
 
 
-def require_curvature(found: Function, curvature: str, polytope: Polytope) -> None:
+def require_curvature(found: Function, curvature: str, model: Model) -> None:
     """Decline a function that is not "convex" or "concave" on the polytope, or that leaves its domain there."""
-    sign = 1 if curvature == "convex" else -1
+    sign, polytope = 1 if curvature == "convex" else -1, model.polytope
     if found.quadratic is not None and _plainly_not_semidefinite(sign * found.quadratic):
         raise Unfit(f"{found.field} is not {curvature}")
     try:
@@ -95,9 +94,23 @@ def require_curvature(found: Function, curvature: str, polytope: Polytope) -> No
             found.check(curvature, lambda forms: _ranges(forms, polytope))
     except InputError as error:
         subject = "its matrix " if str(error.field).endswith(".quadratic") else ""
-        raise Unfit(f"in {found.field}, {subject}{error.cause}") from None
+        raise Unfit(f"in {found.field}, {subject}{_in_names(error.cause, found, model)}") from None
     except Infeasible:
         return
+
+
+def _in_names(cause: str, found: Function, model: Model) -> str:
+    """Put the argument itself where a term's refusal counts its rows, which the user has never seen."""
+    for term in found.terms:
+        name = f"power {term.exponent:g} " if term.kind == "power" else f"{term.kind} "
+        if (
+            cause.startswith(name)
+            and (row := re.search(r"(in )?row (\d+)", cause))
+            and int(row[2]) < len(term.argument)
+        ):
+            (argument,) = Expression.of_rows(term.argument.A[[int(row[2])]], term.argument.b[[int(row[2])]])
+            return cause.replace(row[0], "of " * bool(row[1]) + argument.text(model.variables), 1)
+    return cause
 
 
 def signs(forms: Affine, polytope: Polytope) -> Array:

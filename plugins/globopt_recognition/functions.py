@@ -38,7 +38,7 @@ def function(expression: Expression, model: Model, place: str) -> Function:
         plain.add(left, weight * right.constant).add(replace(right, constant=0.0), weight * left.constant)
     linear = np.zeros(model.size)
     linear[list(plain.linear)] = list(plain.linear.values())
-    return Function(plain.constant, linear, _matrix(plain, products, model), _grouped(terms, model), field=place)
+    return Function(plain.constant, linear, _matrix(plain, products, model), _grouped(terms, model, place), field=place)
 
 
 def as_term(given: Atom, weight: float, model: Model, place: str) -> tuple[Atom, float]:
@@ -95,7 +95,7 @@ def _matrix(plain: Expression, products: list[tuple[Expression, Expression, floa
     return Q if abs(Q).sum() else None
 
 
-def _grouped(atoms: list[tuple[Atom, float]], model: Model) -> tuple[Term, ...]:
+def _grouped(atoms: list[tuple[Atom, float]], model: Model, place: str) -> tuple[Term, ...]:
     """Return one term for all the atoms of a kind that acts row by row, and one for each other atom."""
     groups, terms = defaultdict[tuple[str, float], list[tuple[Expression, float]]](list), []
     for atom, weight in atoms:
@@ -104,8 +104,8 @@ def _grouped(atoms: list[tuple[Atom, float]], model: Model) -> tuple[Term, ...]:
         elif atom.kind in ROW_KINDS:
             groups[atom.kind, atom.exponent].append((atom.arguments[0], weight))
         else:
-            terms.append(Term(atom.kind, model.affine(atom.arguments), np.array([weight])))
+            terms.append(Term(atom.kind, model.affine(atom.arguments), np.array([weight]), field=place))
     for (kind, exponent), rows in groups.items():
         arguments, weights = zip(*rows, strict=True)
-        terms.append(Term(kind, model.affine(arguments), np.array(weights), exponent))
+        terms.append(Term(kind, model.affine(arguments), np.array(weights), exponent, place))
     return tuple(terms)

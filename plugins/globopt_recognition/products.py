@@ -178,5 +178,5 @@ def _factors(factors: list[Expression], sense: str, model: Model) -> Any:
         return model.affine(factors)
     functions = [function(factor, model, f"the factor {factor.text(model.variables)}") for factor in factors]
     for found in functions:
-        require_curvature(found, "convex" if sense == "min" else "concave", model.polytope)
+        require_curvature(found, "convex" if sense == "min" else "concave", model)
     return functions

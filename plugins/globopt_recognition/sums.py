@@ -6,7 +6,7 @@ import numpy as np
 
 from globopt.errors import Unfit
 from globopt.hooks import Recognition
-from globopt.model import Deferred, Function, Model
+from globopt.model import Constraint, Deferred, Function, Model
 from globopt_recognition.checks import (
     OBJECTIVE,
     common_keys,
@@ -28,7 +28,7 @@ def concave(model: Model) -> Recognition:
     curvature, verb = ("concave", "minimised") if model.sense == "min" else ("convex", "maximised")
     require_plausible(model.objective, curvature, OBJECTIVE)
     objective = function(model.objective, model, OBJECTIVE)
-    require_curvature(objective, curvature, model.polytope)
+    require_curvature(objective, curvature, model)
     reason = f"the constraints are linear, and a {'linear' if objective.is_affine else curvature} objective is {verb}"
     return Recognition(common_keys(model) | {"objective": objective}, reason)
 
@@ -49,7 +49,7 @@ def reverse_convex(model: Model) -> Recognition:
     curvature, side = ("convex", "below") if row.upper == np.inf else ("concave", "above")
     require_plausible(row.expression, curvature, place_of(row))
     objective, limits = _functions(model)
-    require_curvature(limits[0]["function"], curvature, model.polytope)
+    require_curvature(limits[0].function, curvature, model)
     reason = f"all is linear but {place_of(row)}, which limits a {curvature} function from {side}"
     return Recognition(common_keys(model) | {"objective": objective, "constraints": limits}, reason)
 
@@ -78,5 +78,5 @@ def _deferred(model: Model) -> dict[str, Any]:
     return model.variable_keys() | {"objective": Deferred(model, _functions)}
 
 
-def _functions(model: Model) -> tuple[Function, list[dict[str, Any]]]:
+def _functions(model: Model) -> tuple[Function, tuple[Constraint, ...]]:
     return function(model.objective, model, OBJECTIVE), constraints(model.nonlinear_rows, model)

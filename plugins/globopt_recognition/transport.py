@@ -76,7 +76,7 @@ def production_transport(model: Model) -> Recognition:
     small = Model(names, [0.0] * len(groups), capacity, rows=[total])
     given = replace(model.objective, linear={j: w for j, w in model.objective.linear.items() if j in outputs})
     production = function(_in_outputs(given, outputs, source, groups), small, OBJECTIVE)
-    require_curvature(production, "concave", small.polytope)
+    require_curvature(production, "concave", small)
     document = {"capacity": capacity, "demand": demands, "shipping_cost": cost, "production_cost": production}
     places = np.array([(source[j], target[j]) if j in source else (outputs[j], -1) for j in range(model.size)])
     return Recognition(

@@ -157,6 +157,8 @@ def test_a_linear_row_does_not_prove_its_own_variables_bound():
         ("max x", ["(x - 1)*y*(x + y) <= 2"], "dc", "has the product"),
         ("min x*y*(x + y) - 2", [], "multiplicative", "the constant -2"),
         ("min x**2", [], "concave", "does not fit concave: the objective is not concave"),
+        ("min log(x - 1)", [], "concave", "log needs a positive argument, but x - 1 ranges"),
+        ("min sqrt(x) + y**3", [], "concave", "power 3 with weight 1 of y is not concave"),
         ("min exp(x)", [], "quadratic", "the objective has exp, which is not quadratic"),
         ("min x/y + x**2", [], "solr", r"has x\^2 besides its affine ratios"),
         ("min x", ["x**2 + y**2 <= 5"], "reverse-convex", "is not concave"),
