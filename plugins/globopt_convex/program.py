@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt.model import Array, Matrix, Polytope, matrix
+from globopt.runtime import current
 
 
 class Entries(NamedTuple):
@@ -107,6 +108,7 @@ class QuadraticProgram:
 
     def jacobian(self, x: Array, share: float = 1.0) -> Entries:
         """Return the gradient of each row at x, with the part from the Hessians times `share`."""
+        current().check()  # Every step on a large dense Hessian passes through here.
         rows, columns, values = self._entries
         return Entries(rows, columns, np.concatenate([values, share * self.hessians.values * x[self.hessians.second]]))
 
