@@ -1,17 +1,22 @@
 """The group of commands, and what becomes of errors."""
 
+import gc
+import logging
 import os
 import pkgutil
 import sys
+import threading
 import traceback
 import warnings
-from collections.abc import Sequence
-from typing import Any, NoReturn
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import NoReturn
 
 import click
 
 import globopt
 from globopt.cli.terminal import say
+from globopt.compiled import background
 
 COMMANDS = {
     "solve": "globopt.cli.solve:solve",
@@ -21,6 +26,7 @@ COMMANDS = {
     "schema": "globopt.cli.files:schema",
     "convert": "globopt.cli.convert:convert",
     "study": "globopt.cli.study:study",
+    "compile": "globopt.cli.compiling:compile_kernels",
     "new-plugin": "globopt.cli.new_plugin:new_plugin",
 }
 AMPL = "globopt.cli.ampl:ampl"
@@ -51,9 +57,21 @@ def app() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit with its code."""
-    with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
-        sys.exit(_run(list(sys.argv[1:] if arguments is None else arguments)))
+    with _messages_said():
+        code = _run(list(sys.argv[1:] if arguments is None else arguments))
+    if arguments is None:
+        _prepare_exit(code)
+    sys.exit(code)
+
+
+def _prepare_exit(code: int) -> None:
+    """Spare the process what Python would wait for: a last garbage collection, and a compiler that was abandoned."""
+    gc.freeze()
+    if code == INTERRUPTED and any(thread.name.startswith("globopt compiler") for thread in threading.enumerate()):
+        background.close()
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(code)
 
 
 def _run(arguments: list[str]) -> int:
@@ -78,5 +96,19 @@ def _run(arguments: list[str]) -> int:
         return INTERNAL_ERROR
 
 
-def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    say(f"warning: {message}")
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def _messages_said() -> Iterator[None]:
+    """Have warnings and notices written by `say`, which keeps them clear of the progress line."""
+    logger, handler = logging.getLogger("globopt"), _Notices()
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *where, **more: say(f"warning: {message}")
+            yield
+    finally:
+        logger.removeHandler(handler)

@@ -1,14 +1,13 @@
 """`globopt solve`."""
 
 import os
-import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import click
 
 import globopt
+from globopt.cli.progress import progress_line
 from globopt.cli.summary import show_summary
 from globopt.cli.terminal import say
 from globopt.hooks.offers import load
@@ -55,7 +54,7 @@ def solve(file: str, kind: str | None, as_json: bool, output: str | None, plot: 
     recorders = [] if plot is None else [_recorder(problem, plot)]
     options |= {role: options[role] or None for role in ("tightening", "heuristic")}
     try:
-        with _progress() as observers:
+        with progress_line() as observers:
             result = globopt.solve(problem, observers=[*observers, *recorders], **options)
     except AssertionError as violation:
         if not options["check_bounds"]:
@@ -118,11 +117,3 @@ def _recorder(problem: globopt.Problem, path: str) -> Any:
 
     Recorder.check(path)
     return Recorder(problem)
-
-
-def _progress() -> AbstractContextManager[list[globopt.Observer]]:
-    if not sys.stderr.isatty():
-        return nullcontext([])
-    from globopt.cli.progress import progress_line
-
-    return progress_line()

@@ -7,6 +7,7 @@ from globopt.hooks import Result
 from globopt.model import Problem
 
 _MOST_VARIABLES = 40
+_NOTICEABLE_SECONDS = 0.25
 
 
 def show_summary(problem: Problem, result: Result) -> None:
@@ -28,6 +29,8 @@ def show_summary(problem: Problem, result: Result) -> None:
         ("nodes", f"{result.nodes:,}"),
         ("seconds", f"{result.seconds:.3g}"),
     ]
+    waits = {"loading": result.load_seconds, "compiling": result.compile_seconds}
+    rows += [(name, f"{seconds:.3g} s besides") for name, seconds in waits.items() if seconds >= _NOTICEABLE_SECONDS]
     show_table(rows)
     if result.x is not None:
         click.echo()

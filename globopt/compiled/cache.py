@@ -30,6 +30,16 @@ def folders() -> list[Path]:
     ]
 
 
+def writable_folder() -> Path | None:
+    """Return the folder that takes new entries, if there is one."""
+    for folder in folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
 def has_entries(digest: str) -> bool:
     """Say whether a kernel was compiled for calls from Python, for whatever types and processor."""
     for folder in folders():
@@ -75,7 +85,7 @@ def reserved(digest: str, abandoned: threading.Event) -> Iterator[None]:
         with suppress(ImportError, OSError):  # Without locks the work is merely repeated.
             import fcntl
 
-            (folder := folders()[0] / digest).mkdir(parents=True, exist_ok=True)
+            (folder := (writable_folder() or folders()[0]) / digest).mkdir(exist_ok=True)
             lock, deadline = stack.enter_context(open(folder / "lock", "wb")), time.monotonic() + _PATIENCE_SECONDS
             while time.monotonic() < deadline:
                 with suppress(BlockingIOError):

@@ -8,9 +8,10 @@ from typing import Any
 from globopt.model.arrays import Array, plain
 
 RESULT_VERSION = 1
+_MOST_VARIABLES = 12
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The best point and a proved bound, in the user's sense and variables."""
 
@@ -51,3 +52,28 @@ class Result:
         """Return strict JSON data, with None for what is infinite or absent."""
         head = {"version": RESULT_VERSION, "status": None, "objective": None, "bound": None, "gap": self.gap}
         return dict(plain(head | {entry.name: getattr(self, entry.name) for entry in fields(self)}))
+
+    def __repr__(self) -> str:
+        figures = f"objective={_figure(self.objective)}, bound={_figure(self.bound)}"
+        return f"Result(status={self.status!r}, {figures}, nodes={self.nodes}, seconds={self.seconds:.3g})"
+
+    def _repr_html_(self) -> str:
+        """Return the table that a notebook shows."""
+        from html import escape
+
+        rows = [("status", f"{self.status}: {self.message}" if self.message else self.status)]
+        if self.status not in ("infeasible", "unbounded"):
+            rows += [("objective", _figure(self.objective)), ("bound", _figure(self.bound)), ("gap", f"{self.gap:.2g}")]
+        rows += [("problem", f"{self.problem} ({self.sense})"), ("method", str(self.method.get("name", "")))]
+        rows += [("nodes", f"{self.nodes:,}"), ("seconds", f"{self.seconds:.3g}")]
+        values = [] if self.x is None else list(self.x)
+        for j, value in enumerate(values[:_MOST_VARIABLES]):
+            rows.append((self.variables[j] if self.variables else f"x[{j}]", _figure(value)))
+        if len(values) > _MOST_VARIABLES:
+            rows.append(("...", f"{len(values) - _MOST_VARIABLES:,} more in x"))
+        cells = "".join(f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, text in rows)
+        return f'<table class="tex2jax_ignore mathjax_ignore">{cells}</table>'  # So a "$" in a name stays text.
+
+
+def _figure(value: float | None) -> str:
+    return "None" if value is None else f"{value + 0.0:.10g}"

@@ -6,28 +6,28 @@ from contextlib import ExitStack, contextmanager
 
 from globopt.errors import Infeasible, Unbounded
 from globopt.runtime import Stop, current
-from globopt.solver.checkpoint.keeper import Keeper
+from globopt.solver.checkpoint.checkpointer import Checkpointer
 from globopt.solver.job import Job
 from globopt.solver.options import Execution
 from globopt.solver.searcher import Searcher
-from globopt.solver.workers.crew import Crew
-from globopt.solver.workers.hiring import Hiring, hire
+from globopt.solver.workers.balancer import LoadBalancer
+from globopt.solver.workers.launcher import Launcher, launch
 
 _SLICE = 0.005
 
 
 def coordinate(job: Job, execution: Execution) -> None:
     """Set the job up and search to the end or the node limit. Raises what a plain solve raises."""
-    keeper = None if execution.checkpoint is None else Keeper(job, execution)
+    checkpointer = None if execution.checkpoint is None else Checkpointer(job, execution)
     with ExitStack() as stack:
-        hiring = stack.enter_context(hire(job, execution)) if execution.has_workers else None
+        launcher = stack.enter_context(launch(job, execution)) if execution.has_workers else None
         try:
             job.set_up()
         except (Stop, Infeasible, Unbounded):
-            if keeper is not None:
-                keeper.save_unstarted()
+            if checkpointer is not None:
+                checkpointer.save_unstarted()
             raise
-        coordinator = Coordinator(job, keeper, hiring)
+        coordinator = Coordinator(job, checkpointer, launcher)
         with coordinator.winding_up():
             coordinator.run()
 
@@ -38,29 +38,31 @@ class Coordinator:
     It is the `Progress` that observers see, and the tally from which the result is read.
     """
 
-    def __init__(self, job: Job, keeper: Keeper | None, hiring: Hiring | None) -> None:
+    def __init__(self, job: Job, checkpointer: Checkpointer | None, launcher: Launcher | None) -> None:
         assert job.search is not None
-        self._job, self._keeper, self._run = job, keeper, current()
+        self._job, self._checkpointer, self._run = job, checkpointer, current()
         self._home = Searcher(job.search, self._tell_observers)
-        self._crew = Crew(job, self._home, hiring)
-        self._earlier_nodes, self._earlier_branchings = (0, 0) if keeper is None else keeper.restore(self._home)
+        self._balancer = LoadBalancer(job, self._home, launcher)
+        self._earlier_nodes, self._earlier_branchings = (
+            (0, 0) if checkpointer is None else checkpointer.restore(self._home)
+        )
         job.tally = self
 
     def run(self) -> None:
-        home, crew = self._home, self._crew
+        home, balancer = self._home, self._balancer
         limit = math.inf if self._job.options.node_limit is None else self._job.options.node_limit
         if not self._earlier_nodes:
             home.search.seed()
-        while crew.open and crew.nodes < limit:
+        while balancer.open and balancer.nodes < limit:
             self._run.check()
-            crew.deal(limit)
-            if home.open and (budget := crew.share(limit)):
+            balancer.deal(limit)
+            if home.open and (budget := balancer.share(limit)):
                 home.advance(_SLICE, budget)
-                crew.listen()
+                balancer.listen()
             else:
-                crew.listen(wait=0.05)
+                balancer.listen(wait=0.05)
                 self._tell_observers()
-            if self._keeper is not None and self._keeper.is_due():
+            if self._checkpointer is not None and self._checkpointer.is_due():
                 self._save()
 
     @contextmanager
@@ -74,15 +76,15 @@ class Coordinator:
         self._wind_up()
 
     def _wind_up(self) -> None:
-        self._crew.listen()
-        if self._keeper is not None:
+        self._balancer.listen()
+        if self._checkpointer is not None:
             self._save()
 
     def _save(self) -> None:
-        assert self._keeper is not None
-        with self._keeper.timed():
-            regions = self._crew.take_stock()
-            self._keeper.save(regions, self._home.floor, self)
+        assert self._checkpointer is not None
+        with self._checkpointer.timed():
+            regions = self._balancer.take_snapshot()
+            self._checkpointer.save(regions, self._home.floor, self)
 
     def _tell_observers(self) -> None:
         for observer in self._job.observers:
@@ -90,11 +92,11 @@ class Coordinator:
 
     @property
     def lower_bound(self) -> float:
-        return self._crew.lower_bound
+        return self._balancer.lower_bound
 
     @property
     def branchings(self) -> int:
-        return self._earlier_branchings + self._crew.branchings
+        return self._earlier_branchings + self._balancer.branchings
 
     @property
     def objective(self) -> float | None:
@@ -106,11 +108,11 @@ class Coordinator:
 
     @property
     def nodes(self) -> int:
-        return self._earlier_nodes + self._crew.nodes
+        return self._earlier_nodes + self._balancer.nodes
 
     @property
     def open(self) -> int:
-        return self._crew.open
+        return self._balancer.open
 
     @property
     def seconds(self) -> float:

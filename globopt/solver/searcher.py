@@ -10,9 +10,9 @@ import numpy as np
 from globopt.hooks import Nodes, Observer, Progress
 from globopt.kernel.search import Search
 from globopt.model import Array
-from globopt.solver.parcel import EMPTY, Parcel
+from globopt.solver.open_regions import EMPTY, OpenRegions
 
-_LEAST_HELPING = 4
+_LEAST_BATCH = 4
 
 
 class _Pause(Exception):
@@ -32,7 +32,7 @@ class Searcher(Observer):
         self._region_type = type(search.waiting.regions)
         self._backlog = EMPTY
         self._deadline = self._node_limit = math.inf
-        self._next_helping = 0
+        self._next_batch = 0
 
     @property
     def open(self) -> int:
@@ -62,9 +62,11 @@ class Searcher(Observer):
                 self._feed()
                 search.run(self._node_limit)
 
-    def holdings(self) -> Parcel:
+    def open_regions(self) -> OpenRegions:
         """Return all open regions, and keep them."""
-        return Parcel.joined(Parcel.of(self.search.waiting), Parcel.of(self.search.frontier.contents()), self._backlog)
+        return OpenRegions.joined(
+            OpenRegions.of(self.search.waiting), OpenRegions.of(self.search.frontier.contents()), self._backlog
+        )
 
     def start_afresh(self) -> None:
         """Forget the search's own regions, when others stand for them."""
@@ -73,44 +75,44 @@ class Searcher(Observer):
         if search.frontier:
             search.frontier.take(len(search.frontier))
 
-    def accept(self, parcel: Parcel) -> None:
+    def accept(self, regions: OpenRegions) -> None:
         """Take on regions."""
-        if len(parcel):
-            backlog = Parcel.joined(self._backlog, parcel)
+        if len(regions):
+            backlog = OpenRegions.joined(self._backlog, regions)
             self._backlog = backlog[backlog.bounds.argsort(kind="stable")]
 
     def close(self, floor: float) -> None:
         """Account for regions that were discarded elsewhere."""
         self.search.frontier.close(np.array([floor]))
 
-    def give(self, count: int, below: float) -> Parcel:
+    def give(self, count: int, below: float) -> OpenRegions:
         """Part with up to `count` regions whose bound is below a level: every other one of the best."""
         frontier, threshold = self.search.frontier, self.search.incumbent.threshold
         below = min(below, threshold)
         is_given = _every_other(self._backlog.bounds, count, below, first=0 if self.search.open else 1)
-        gift, self._backlog = self._backlog[is_given], self._backlog[~is_given]
-        if len(gift) == count or len(frontier) < 2:
-            return gift
-        best = frontier.take(2 * (count - len(gift)))
+        donated, self._backlog = self._backlog[is_given], self._backlog[~is_given]
+        if len(donated) == count or len(frontier) < 2:
+            return donated
+        best = frontier.take(2 * (count - len(donated)))
         is_given = _every_other(best.bounds, count, below, first=1)
         frontier.add(best[~is_given], threshold)
-        return Parcel.joined(gift, Parcel.of(best[is_given]))
+        return OpenRegions.joined(donated, OpenRegions.of(best[is_given]))
 
     def _feed(self) -> None:
         search, backlog = self.search, self._backlog
-        if search.waiting or not len(backlog) or (search.frontier and search.nodes < self._next_helping):
+        if search.waiting or not len(backlog) or (search.frontier and search.nodes < self._next_batch):
             return
-        # A helping must leave room within the node limit to split it, or a run of short solves would stand still.
-        size = max(search.parts.relaxation.batch_size, _LEAST_HELPING)
+        # A batch must leave room within the node limit to split it, or a run of short solves would stand still.
+        size = max(search.parts.relaxation.batch_size, _LEAST_BATCH)
         size = int(max(min(size, (self._node_limit - search.nodes) / 4), 1))
         if backlog.bounds[0] >= search.incumbent.threshold:
             self.close(backlog.least)
             self._backlog = EMPTY
         elif not search.frontier or backlog.bounds[0] < search.frontier.bound:
             size = min(size, int(backlog.bounds.searchsorted(search.incumbent.threshold)))
-            helping, self._backlog = backlog[:size], backlog[size:]
-            search.waiting = Nodes(self._region_type(helping.data), helping.bounds, helping.depths)
-        self._next_helping = search.nodes + 3 * size
+            batch, self._backlog = backlog[:size], backlog[size:]
+            search.waiting = Nodes(self._region_type(batch.data), batch.bounds, batch.depths)
+        self._next_batch = search.nodes + 3 * size
 
     def bounded(self, given: Nodes, found: Nodes, cutoff: float) -> None:
         for observer in self._observers:

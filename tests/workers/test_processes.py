@@ -13,7 +13,7 @@ import pytest
 
 import globopt
 from globopt.hooks import Space
-from globopt.solver.workers import crew, hiring
+from globopt.solver.workers import balancer, launcher
 from support.toy import CURVATURE, Waves, optimum
 from workers.tree import BLIND, NODES, Blind, Dawdle, Tree, assert_solved, die_at_200
 
@@ -46,7 +46,7 @@ def test_the_optimum_is_that_of_one_worker():
 
 
 def test_a_small_problem_starts_no_worker(monkeypatch):
-    monkeypatch.setattr(hiring, "_HEAD_START", 600.0)
+    monkeypatch.setattr(launcher, "_HEAD_START", 600.0)
     problem = Waves(bounds=[[-2, 2]])
     alone, result = globopt.solve(problem), globopt.solve(problem, workers=4)
     assert (result.status, result.nodes, result.bound, result.counters) == ("optimal", alone.nodes, alone.bound, {})
@@ -62,7 +62,7 @@ def test_a_killed_worker_is_replaced_and_its_regions_are_solved_again(tmp_path):
 
 
 def test_a_worker_that_hangs_is_given_up(tmp_path, monkeypatch):
-    monkeypatch.setattr(crew, "_PATIENCE", 0.3)
+    monkeypatch.setattr(balancer, "_PATIENCE", 0.3)
     tree = Tree(tmp_path, mishap=lambda count: time.sleep(600))
     with pytest.warns(RuntimeWarning, match="has not answered"):
         assert_solved(tree, globopt.solve(tree, workers=2, observers=[Dawdle("regions_moved")]))

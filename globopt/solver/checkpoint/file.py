@@ -22,7 +22,7 @@ from globopt.errors import InputError
 from globopt.io.text import StrPath, write_text
 from globopt.model import Array
 from globopt.solver.layout import Layout
-from globopt.solver.parcel import Parcel
+from globopt.solver.open_regions import OpenRegions
 
 FORMAT, VERSION = "globopt checkpoint", 1
 
@@ -49,7 +49,7 @@ class Checkpoint:
     parts: dict[str, Any]
     """The parts that came of it."""
     layout: Layout | None
-    regions: Parcel
+    regions: OpenRegions
     incumbent: Array | None
     lower_bound: float
     floor: float
@@ -121,7 +121,7 @@ def _unpacked(archive: zipfile.ZipFile) -> Checkpoint:
     if known["version"] != VERSION:
         raise InputError(f"has version {known['version']!r}, but this release of globopt reads version {VERSION}")
     header = msgspec.convert(known, _Header)
-    regions = Parcel(array("regions", "fiu", 3), array("bounds", "f", 1), array("depths", "i", 1))
+    regions = OpenRegions(array("regions", "fiu", 3), array("bounds", "f", 1), array("depths", "i", 1))
     levels, incumbent, layout = array("levels", "f", 1), array("incumbent", "f", 1), None
     if header.parts:
         layout = Layout(

@@ -27,22 +27,24 @@ class Cluster(Pool):
         distributed = require("distributed", "dask")
         self.briefing, self._most = briefing, most
         self.threads: dict[str, int] = {}
-        self._posts: list[tuple[str, int]] = []
+        self._slots: list[tuple[str, int]] = []
         self._is_borrowed = isinstance(scheduler, distributed.Client)
         self.client = scheduler if self._is_borrowed else _connected(distributed, scheduler)
+        if self.client.status in ("closing", "closed", "failed"):
+            raise InputError("is a Dask client that has been closed", "scheduler")
 
-    def posts(self) -> Iterable[Hashable]:
+    def slots(self) -> Iterable[Hashable]:
         try:
             self.threads = self.client.nthreads()
         except Exception:  # The scheduler is gone, and its workers with it.
             self.threads = {}
         offered = sorted((thread, address) for address, count in self.threads.items() for thread in range(count))
-        kept = [post for post in self._posts if post[0] in self.threads]
-        self._posts = list(dict.fromkeys(kept + [(address, thread) for thread, address in offered]))[: self._most]
-        return self._posts
+        kept = [slot for slot in self._slots if slot[0] in self.threads]
+        self._slots = list(dict.fromkeys(kept + [(address, thread) for thread, address in offered]))[: self._most]
+        return self._slots
 
-    def link(self, post: Any, inbox: Inbox) -> Link:
-        return _DaskLink(inbox, self, post[0])
+    def link(self, slot: Any, inbox: Inbox) -> Link:
+        return _DaskLink(inbox, self, slot[0])
 
     def close(self) -> None:
         if not self._is_borrowed:

@@ -55,11 +55,11 @@ class Pool(ABC):
     """How long a worker searches between two reports, at least."""
 
     @abstractmethod
-    def posts(self) -> Iterable[Hashable]:
+    def slots(self) -> Iterable[Hashable]:
         """Name each worker that there should now be."""
 
     @abstractmethod
-    def link(self, post: Hashable, inbox: Inbox) -> Link:
+    def link(self, slot: Hashable, inbox: Inbox) -> Link:
         """Return a link, not yet started, to a new worker."""
 
     def close(self) -> None:  # noqa: B027
@@ -72,10 +72,10 @@ class Threads(Pool):
     def __init__(self, count: int, new_worker: Callable[[], Worker]) -> None:
         self._count, self._new_worker = count, new_worker
 
-    def posts(self) -> Iterable[Hashable]:
+    def slots(self) -> Iterable[Hashable]:
         return range(self._count)
 
-    def link(self, post: Hashable, inbox: Inbox) -> Link:
+    def link(self, slot: Hashable, inbox: Inbox) -> Link:
         return _ThreadLink(inbox, self._new_worker())
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from globopt.model import Array
 from globopt.solver.layout import Layout
-from globopt.solver.parcel import EMPTY, Parcel
+from globopt.solver.open_regions import EMPTY, OpenRegions
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,13 @@ class Greeting:
 class Order:
     """Take these regions, search within a budget of nodes and of time, and then report."""
 
-    regions: Parcel = EMPTY
+    regions: OpenRegions = EMPTY
     nodes: float = 0
     seconds: float = 0.0
     give: int = 0
     below: float = math.inf
     """Give back up to `give` regions with a bound below this."""
-    take_stock: bool = False
+    take_snapshot: bool = False
     incumbent: Array | None = None
 
 
@@ -42,8 +42,8 @@ class Report:
     spare: int
     lower_bound: float
     floor: float
-    gift: Parcel
-    stock: Parcel | None
+    donated: OpenRegions
+    snapshot: OpenRegions | None
     """All of its open regions, if they were asked for or there are none."""
     incumbent: Array | None
     """Its best point, if it has just found that."""

@@ -5,13 +5,14 @@ import pickle
 import traceback
 from typing import Any
 
+from globopt.compiled.policy import expect_work
 from globopt.hooks.registry import Catalog
 from globopt.model import Problem
 from globopt.runtime import Run
 from globopt.solver.job import Job
 from globopt.solver.layout import Layout
+from globopt.solver.open_regions import EMPTY
 from globopt.solver.options import Options
-from globopt.solver.parcel import EMPTY
 from globopt.solver.searcher import Searcher
 from globopt.solver.workers.messages import Failure, Greeting, Lost, Order, Reply, Report
 
@@ -35,6 +36,7 @@ class Worker:
             return Failure(error)
 
     def _greet(self) -> Greeting:
+        expect_work()
         search = self._job.set_up()
         search.run(1)  # Parts load their compiled code on the first call. No region should have to wait for that.
         self._searcher = Searcher(search)
@@ -51,7 +53,7 @@ class Worker:
         nodes, branchings = search.nodes, search.branchings
         searcher.accept(order.regions)
         searcher.advance(order.seconds, order.nodes)
-        gift = searcher.give(order.give, order.below) if order.give else EMPTY
+        donated = searcher.give(order.give, order.below) if order.give else EMPTY
         has_news, self._shared_cost = incumbent.cost < self._shared_cost, incumbent.cost
         counters = dict(self.run.counters)
         self.run.counters.clear()
@@ -63,8 +65,8 @@ class Worker:
             spare=searcher.spare,
             lower_bound=searcher.lower_bound,
             floor=searcher.floor,
-            gift=gift,
-            stock=searcher.holdings() if order.take_stock or not searcher.open else None,
+            donated=donated,
+            snapshot=searcher.open_regions() if order.take_snapshot or not searcher.open else None,
             incumbent=incumbent.point if has_news else None,
         )
 

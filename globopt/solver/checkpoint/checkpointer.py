@@ -1,5 +1,6 @@
 """When a search is saved, and how much of a saved one can be trusted."""
 
+import logging
 import math
 import os
 import warnings
@@ -13,19 +14,20 @@ from globopt.errors import InputError
 from globopt.hooks import Nodes
 from globopt.io.text import check_writable
 from globopt.model.arrays import plain
+from globopt.runtime import current
 from globopt.solver.checkpoint import file
 from globopt.solver.checkpoint.identity import description, difference
 from globopt.solver.job import Job, Tally, unhurried
 from globopt.solver.layout import Layout, probe_points
+from globopt.solver.open_regions import EMPTY, OpenRegions
 from globopt.solver.options import Execution
-from globopt.solver.parcel import EMPTY, Parcel
 from globopt.solver.searcher import Searcher
 
 _FIRST_SAVE = 1.0
 _MOST_TIME_SHARE = 0.05
 
 
-class Keeper:
+class Checkpointer:
     """Looks after one checkpoint file. It reads or clears the file at once, before any work is done."""
 
     def __init__(self, job: Job, execution: Execution) -> None:
@@ -80,10 +82,13 @@ class Keeper:
         else:
             searcher.accept(saved.regions.raised(saved.lower_bound))
             searcher.close(max(saved.floor, saved.lower_bound))
+        counts = f"{saved.nodes:,} nodes done, {searcher.open:,} open"
+        logging.getLogger("globopt").warning("Resumed from %r: %s.", self._path, counts)
+        current().count("nodes_resumed", saved.nodes)
         return saved.nodes, saved.branchings
 
     def _restart(self, searcher: Searcher, saved: file.Checkpoint, reason: str) -> None:
-        searcher.accept(Parcel.of(Nodes.roots(self._job.roots)).raised(saved.lower_bound))
+        searcher.accept(OpenRegions.of(Nodes.roots(self._job.roots)).raised(saved.lower_bound))
         _warn(f"{self._path}: {reason}, so the search starts again with its best point and bound")
 
     def is_due(self) -> bool:
@@ -96,7 +101,7 @@ class Keeper:
         yield
         self._due = perf_counter() + max(self._interval, (perf_counter() - started) / _MOST_TIME_SHARE)
 
-    def save(self, regions: Parcel, floor: float, tally: Tally) -> None:
+    def save(self, regions: OpenRegions, floor: float, tally: Tally) -> None:
         """Save a search."""
         self._write(
             parts=self._parts,

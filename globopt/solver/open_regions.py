@@ -10,7 +10,7 @@ from globopt.model import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Parcel:
+class OpenRegions:
     """Regions with their bounds and depths: all that travels to a worker or into a checkpoint.
 
     What else a node inherits means something only to the parts that made it, so each region is bounded anew.
@@ -21,29 +21,29 @@ class Parcel:
     depths: Array
 
     @classmethod
-    def of(cls, nodes: Nodes | None) -> "Parcel":
+    def of(cls, nodes: Nodes | None) -> "OpenRegions":
         return EMPTY if nodes is None else cls(nodes.regions.data, nodes.bounds, nodes.depths)
 
     @classmethod
-    def joined(cls, *parcels: "Parcel") -> "Parcel":
-        if len(full := [parcel for parcel in parcels if len(parcel)]) < 2:
+    def joined(cls, *groups: "OpenRegions") -> "OpenRegions":
+        if len(full := [regions for regions in groups if len(regions)]) < 2:
             return full[0] if full else EMPTY
         return cls(*map(np.concatenate, zip(*((one.data, one.bounds, one.depths) for one in full), strict=True)))
 
     def __len__(self) -> int:
         return len(self.bounds)
 
-    def __getitem__(self, index: slice | Array) -> "Parcel":
-        return Parcel(self.data[index], self.bounds[index], self.depths[index])
+    def __getitem__(self, index: slice | Array) -> "OpenRegions":
+        return OpenRegions(self.data[index], self.bounds[index], self.depths[index])
 
     @property
     def least(self) -> float:
         """The lowest bound."""
         return float(self.bounds.min(initial=math.inf))
 
-    def raised(self, bound: float) -> "Parcel":
+    def raised(self, bound: float) -> "OpenRegions":
         """Return the same regions, given a bound that holds for the whole problem."""
-        return Parcel(self.data, np.maximum(self.bounds, bound), self.depths)
+        return OpenRegions(self.data, np.maximum(self.bounds, bound), self.depths)
 
 
-EMPTY = Parcel(np.empty((0, 0, 0)), np.empty(0), np.empty(0, dtype=np.int64))
+EMPTY = OpenRegions(np.empty((0, 0, 0)), np.empty(0), np.empty(0, dtype=np.int64))

@@ -22,8 +22,8 @@ _HEAD_START = 0.2
 _ATTEMPTS = 3
 
 
-class Hiring:
-    """Keeps each post of a pool filled. A lost worker is replaced, a few times."""
+class Launcher:
+    """Keeps each slot of a pool filled. A lost worker is replaced, a few times."""
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
@@ -31,24 +31,24 @@ class Hiring:
         self._links: dict[Hashable, Link] = {}
         self._attempts: Counter[Hashable] = Counter()
         self._is_over, self._lock = threading.Event(), threading.Lock()
-        threading.Thread(target=self._fill_posts, name="globopt hiring", daemon=True).start()
+        threading.Thread(target=self._fill_slots, name="globopt launcher", daemon=True).start()
 
-    def _fill_posts(self) -> None:
+    def _fill_slots(self) -> None:
         while not self._is_over.wait(_HEAD_START):
-            for post in self.pool.posts():
-                is_vacant = post not in self._links or self._links[post].is_lost
+            for slot in self.pool.slots():
+                is_vacant = slot not in self._links or self._links[slot].is_lost
                 with self._lock:
-                    if is_vacant and self._attempts[post] < _ATTEMPTS and not self._is_over.is_set():
-                        self._attempts[post] += 1
-                        self._fill(post)
+                    if is_vacant and self._attempts[slot] < _ATTEMPTS and not self._is_over.is_set():
+                        self._attempts[slot] += 1
+                        self._fill(slot)
 
-    def _fill(self, post: Hashable) -> None:
+    def _fill(self, slot: Hashable) -> None:
         try:
-            self._links[post] = self.pool.link(post, self.inbox)
+            self._links[slot] = self.pool.link(slot, self.inbox)
         except OSError as error:
             warn(f"a worker could not be started: {error}")
         else:
-            self._links[post].start()
+            self._links[slot].start()
 
     def close(self) -> None:
         with self._lock:
@@ -59,13 +59,13 @@ class Hiring:
 
 
 @contextmanager
-def hire(job: Job, execution: Execution) -> Iterator[Hiring]:
+def launch(job: Job, execution: Execution) -> Iterator[Launcher]:
     """Have workers for as long as the block runs."""
-    hiring = Hiring(_pool(job, execution))
+    launcher = Launcher(_pool(job, execution))
     try:
-        yield hiring
+        yield launcher
     finally:
-        hiring.close()
+        launcher.close()
 
 
 def warn(message: str) -> None:
