@@ -1,11 +1,12 @@
 """What a solve costs apart from the search's size: start-up, set-up and each node; and how time grows with the data.
 
-python benchmarks/costs.py [start-up | overhead | ratios | users | factories | workers]...
+python benchmarks/costs.py [start-up | cold | compile | overhead | ratios | users | factories | workers]...
 """
 
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["GLOBOPT_COMPILE"] = "always"
 
 import json
 import resource
@@ -19,6 +20,8 @@ from pathlib import Path
 from typing import Any
 
 import globopt
+from globopt.compiled.cache import writable_folder
+from globopt.processes import cores
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -33,8 +36,17 @@ def median_seconds(work: Callable[..., Any], *arguments: Any, repeats: int = 5) 
     return statistics.median(times[1:])
 
 
-def python(*arguments: Any) -> str:
-    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, check=True).stdout
+def python(*arguments: Any, **variables: str) -> str:
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | variables).stdout
+
+
+def command(*arguments: Any, mode: str = "auto", cache: str | None = None) -> float:
+    """Return the seconds of a whole `globopt` process. Unless a cache is named, it starts with an empty one."""
+    with tempfile.TemporaryDirectory() as empty:
+        start = time.perf_counter()
+        python("-m", "globopt", *arguments, GLOBOPT_COMPILE=mode, GLOBOPT_CACHE=cache or empty)
+        return time.perf_counter() - start
 
 
 def read_and_solve(path: Path) -> globopt.Result:
@@ -43,8 +55,32 @@ def read_and_solve(path: Path) -> globopt.Result:
 
 def start_up() -> None:
     imports = median_seconds(python, "-c", "import numpy, scipy.optimize, highspy")
-    whole = median_seconds(python, "-m", "globopt", "solve", EXAMPLES / "solr_hu_example1.json")
-    print(f"imports {imports:.2f} s, globopt solve {whole:.2f} s: {whole / imports:.1f} times")
+    print(f"the imports take {imports:.2f} s; `globopt solve` takes so many times that, with an empty and a full cache")
+    python("-m", "globopt", "compile", *(paths := sorted(EXAMPLES.glob("*.*"))))
+    caches, ratios = (None, str(writable_folder())), []
+    for path in paths:
+        times = [statistics.median(command("solve", path, cache=cache) for _ in range(3)) for cache in caches]
+        ratios.append([seconds / imports for seconds in times])
+        print(f"{path.name:40}{ratios[-1][0]:6.2f}{ratios[-1][1]:6.2f}", flush=True)
+    for name, summary in (("median", statistics.median), ("worst", max)):
+        print(f"{name:40}" + "".join(f"{summary(column):6.2f}" for column in zip(*ratios, strict=True)))
+
+
+def cold() -> None:
+    large: dict[str, dict[str, Any]] = {
+        "multiplicative": {"m": 50, "n": 100, "r": 12, "seed": 1},
+        "quadratic_box": {"n": 80},
+        "solr_steep": {"p": 30, "n": 10},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for family, sizes in large.items():
+            globopt.write(globopt.generate(family, **sizes), path := Path(folder) / "instance.json")
+            beside, before = command("solve", path), command("solve", path, mode="always")
+            print(f"{family}: {beside:.1f} s cold, {before:.1f} s compiling and solving: {beside / before:.2f} times")
+
+
+def compile_all() -> None:
+    print(f"globopt compile: {command('compile'):.0f} s on {cores()} cores")
 
 
 def overhead() -> None:
@@ -100,6 +136,8 @@ def workers() -> None:
 
 MEASURES: dict[str, Callable[[], None]] = {
     "start-up": start_up,
+    "cold": cold,
+    "compile": compile_all,
     "ratios": lambda: growth("solr_hu", "p", (10_000, 100_000)),
     "users": lambda: growth("location_random", "users", (1_000, 10_000)),
     "overhead": overhead,

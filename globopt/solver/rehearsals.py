@@ -53,7 +53,9 @@ def rehearsals(kinds: Sequence[str], files: Sequence[str], all_methods: bool) ->
         return Rehearsal(kind, source, tuple(n for n, m in offered.items() if all_methods or n == "auto" or m.standby))
 
     planned = [plan(read(file).kind, file) for file in files]
-    return planned + [plan(problem.kind, cloudpickle.dumps(problem)) for problem in _instances() if problem.kind in kinds]
+    return planned + [
+        plan(problem.kind, cloudpickle.dumps(problem)) for problem in _instances() if problem.kind in kinds
+    ]
 
 
 def _instances() -> Iterator[Problem]:

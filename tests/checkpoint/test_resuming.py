@@ -45,6 +45,13 @@ def test_saving_does_not_change_the_search_and_a_finished_one_resumes_at_once(pa
     assert os.listdir(path.parent) == [path.name]
 
 
+def test_resuming_says_so(path, caplog):
+    first = globopt.solve(waves(), checkpoint=path, node_limit=20)
+    assert "Resumed" not in caplog.text
+    assert globopt.solve(waves(), checkpoint=path, resume=True).counters["nodes_resumed"] == first.nodes
+    assert f"Resumed from {str(path)!r}: 20 nodes done" in caplog.text
+
+
 @pytest.mark.parametrize(("sense", "selection"), [("min", "best-bound"), ("max", "depth-first")])
 def test_many_short_solves_add_up_to_one(path, sense, selection):
     options = {"checkpoint": path, "node_limit": 60, "selection": selection}

@@ -58,6 +58,13 @@ def test_a_client_is_borrowed_and_left_clean(cluster, tmp_path):
         assert client.submit(abs, -1).result() == 1
 
 
+def test_a_closed_client_is_refused(cluster, tmp_path):
+    client = distributed.Client(cluster, set_as_default=False)
+    client.close()
+    with pytest.raises(globopt.InputError, match="scheduler: is a Dask client that has been closed"):
+        globopt.solve(Tree(tmp_path), scheduler=client)
+
+
 def test_the_regions_of_a_killed_dask_worker_are_solved_again(cluster, tmp_path):
     tree = Tree(tmp_path, mishap=die_at_200)
     with pytest.warns(RuntimeWarning, match="a worker was lost"):

@@ -10,6 +10,7 @@ from dataclasses import asdict
 from time import perf_counter
 from typing import Any
 
+from globopt.compiled.policy import expect_work
 from globopt.errors import InputError
 from globopt.hooks import Nodes
 from globopt.io.text import check_writable
@@ -50,6 +51,8 @@ class Checkpointer:
         if saved.incumbent is not None and saved.incumbent.shape == probe_points(job.problem).shape[1:]:
             job.offer(saved.incumbent)  # It is judged anew, like any other point.
         job.tally = self._saved = saved
+        if saved.open:
+            expect_work()
 
     def _holds_work(self) -> bool:
         """Refuse to write over anything but a checkpoint, and say whether there is one of an unfinished search."""
