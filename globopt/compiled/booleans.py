@@ -55,7 +55,8 @@ class _Rewriter(ast.NodeTransformer):
         return _call("_inverted", node.operand) if isinstance(node.op, ast.Invert) else node
 
     def visit_If(self, node: Any) -> ast.AST:
-        for test in node.test.values if isinstance(node.test, ast.BoolOp) else [node.test]:
+        tests: list[Any] = node.test.values if isinstance(node.test, ast.BoolOp) else [node.test]
+        for test in tests:
             test.is_test = True
         return self.generic_visit(node)
 
