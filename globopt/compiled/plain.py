@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from globopt.compiled import booleans, ieee
+from globopt.compiled import booleans, values
 from globopt.compiled.source import Source, global_names, source_of
 
 _POLL_SECONDS = 0.05
@@ -37,14 +37,14 @@ _call = _Call()
 def run(source: Source, arguments: tuple[Any, ...], named: dict[str, Any], poll: Callable[[], None]) -> Any:
     """Call a kernel. Now and then it calls `poll`, which may raise an exception to undo the call."""
     function, arrays = _function(source), list[Any]()
-    arguments = ieee.with_numpy_floats(arguments, arrays)
-    named = {name: ieee.with_numpy_floats(value, arrays) for name, value in named.items()}
+    arguments = values.for_kernel(arguments, arrays)
+    named = {name: values.for_kernel(value, arrays) for name, value in named.items()}
     saved = [(array, array.copy("K")) for array in arrays if array.flags.writeable]
     outer = _call.due, getattr(_call, "poll", poll)
     _call.due, _call.poll = perf_counter() + _POLL_SECONDS, poll
     try:
         with np.errstate(all="ignore"):
-            return ieee.with_python_numbers(function(*arguments, **named))
+            return values.for_caller(function(*arguments, **named))
     except BaseException:
         for array, contents in saved:
             array[...] = contents
@@ -77,8 +77,8 @@ def _function(source: Source) -> FunctionType:
     namespace = {"range": _polling_range, "float": np.float64, "__name__": old.__module__, **booleans.HELPERS}
     _fill(namespace, old.__globals__, names)
     closure = tuple(CellType(_plain(cells[name], names)) for name in code.co_freevars)
-    defaults = ieee.with_numpy_floats(old.__defaults__)
-    return FunctionType(ieee.with_numpy_floats(code), namespace, old.__name__, defaults, closure)
+    defaults = values.for_kernel(old.__defaults__)
+    return FunctionType(values.for_kernel(code), namespace, old.__name__, defaults, closure)
 
 
 def _fill(namespace: dict[str, Any], originals: dict[str, Any], names: tuple[str, ...]) -> None:
@@ -101,10 +101,10 @@ def _plain(value: Any, names: tuple[str, ...]) -> Any:
         _fill(vars(module), vars(value), tuple(name for name in names if vars(value).get(name) is not value))
         return module
     if isinstance(value, BuiltinFunctionType) and value.__module__ == "math":
-        return ieee.total(value)
+        return values.total(value)
     if isinstance(value, FunctionType) and not value.__module__.startswith("numpy"):
         return partial(_refuse, value)
-    return ieee.with_numpy_floats(value)
+    return values.for_kernel(value)
 
 
 def _refuse(function: FunctionType, *arguments: Any, **named: Any) -> NoReturn:

@@ -73,6 +73,7 @@ def test_comparisons_count_as_numbers(either_way):
 def test_named_tuples_enums_and_defaults(either_way):
     box = Box(np.array([-1.0, 4.0]), 0.0)
     assert ends(box) == (-math.inf, math.inf, Side.HIGH)
+    assert ends(box)[2] is Side.HIGH
     assert end(box._replace(scale=2.0), side=1) == 2.0
     assert end(Box(np.array([1, 6]), 2.0), 1, shift=0.5) == 3.5
 
