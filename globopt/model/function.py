@@ -2,18 +2,26 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from globopt.errors import InputError
 from globopt.model.affine import Affine, check_keys
-from globopt.model.arrays import Array, Matrix, dense, matrix, number, vector
+from globopt.model.arrays import Array, Matrix, dense, matrix, number, stack, vector
+from globopt.model.polytope import Polytope
 from globopt.model.terms import PythonFunction, Term
-from globopt.numerics import FEASIBILITY
+from globopt.numerics import FEASIBILITY, ROUNDOFF
+from globopt.runtime import current
 
 Ranges = Callable[[Affine], tuple[Array, Array]]
 """Gives the least and greatest value of each row of an affine map on the feasible set."""
+
+_AT_THE_EDGE = 1e-12
+"""At a vertex that an LP returns, a zero argument is below this share of its summands."""
+_BLOCK = 400
+"""The rows that a factorisation takes between two looks at the clock."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +96,31 @@ class Function:
             slope += term.gradient(points)
         return slope
 
+    def onto_edges(self, points: Array, polytope: Polytope) -> Array:
+        """Return rows of points with each root or fixed charge at zero, where only rounding keeps it above.
+
+        The vertex that a point stands for is seldom a float, and 1e-16 to the power 0.3 is 1e-5. The move is a few
+        roundings long, leaves variables at their bounds alone, and is kept only if the polytope still holds the point.
+        """
+        terms = [term for term in self.terms if term.magnifies_rounding and not term.has_pole]
+        if not terms or points.ndim != 2:
+            return points
+        sizes = np.hstack([term.summands(points) for term in terms])
+        t = np.hstack([term.argument(points) for term in terms])
+        if not (is_near := np.abs(t) < _AT_THE_EDGE * sizes).any():
+            return points
+        points, A = points.copy(), reduce(stack, (term.argument.A for term in terms))
+        for index in np.flatnonzero((is_near & (t > 0)).any(axis=1)):
+            x, rows = points[index], np.flatnonzero(is_near[index])
+            for bound in (polytope.lower, polytope.upper):
+                x = np.where(np.abs(x - bound) <= _AT_THE_EDGE * np.abs(x), bound, x)
+            units = np.where((x > polytope.lower) & (x < polytope.upper), np.abs(x), 0.0)
+            misses = (t[index, rows] + A[rows] @ (x - points[index])) / sizes[index, rows] + 3 * ROUNDOFF
+            step = np.linalg.lstsq(dense(A[rows]) * units / sizes[index, rows, None], misses, rcond=1e-3)[0]
+            if np.abs(step).max() < 1e3 * _AT_THE_EDGE and polytope.contains(moved := x - units * step):
+                points[index] = moved
+        return points
+
     def __add__(self, other: "Function") -> "Function":
         squares = [one.quadratic for one in (self, other) if one.quadratic is not None]
         return Function(
@@ -143,10 +176,12 @@ class Function:
             if box.curvature != curvature:
                 raise InputError(f"is declared {box.curvature}, but must be {curvature}{advice}", box.field)
         if self.quadratic is not None and (eigenvalue := _wrong_eigenvalue(wanted * self.quadratic)) is not None:
-            raise InputError(
-                f"has the eigenvalue {wanted * eigenvalue:.6g}, so it is not {curvature}{advice}",
-                f"{self.field}.quadratic",
+            which = (
+                "an eigenvalue of the wrong sign"
+                if np.isnan(eigenvalue)
+                else f"the eigenvalue {wanted * eigenvalue:.6g}"
             )
+            raise InputError(f"has {which}, so it is not {curvature}{advice}", f"{self.field}.quadratic")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys of the file format, as arrays and terms."""
@@ -159,7 +194,7 @@ class Function:
 
 
 def _wrong_eigenvalue(Q: Matrix) -> float | None:
-    """Return the least eigenvalue of Q, unless Q is positive semidefinite up to rounding.
+    """Return the least eigenvalue of Q, unless Q is positive semidefinite up to rounding; NaN if Q is large.
 
     The test is made with the diagonal scaled to one, so that it does not depend on the variables' units.
     """
@@ -171,9 +206,24 @@ def _wrong_eigenvalue(Q: Matrix) -> float | None:
     block = dense(Q[used][:, used])
     if (diagonal[used] > 0).all():
         scale = diagonal[used] ** -0.5
-        if np.linalg.eigvalsh(block * scale * scale[:, None])[0] >= -1e-11 * len(used):
+        if _is_definite(block * scale * scale[:, None] + 1e-11 * len(used) * np.eye(len(used))):
             return None
-    return float(np.linalg.eigvalsh(block)[0])
+    return float(np.linalg.eigvalsh(block)[0]) if len(used) <= 2 * _BLOCK else np.nan
+
+
+def _is_definite(M: Array) -> bool:
+    """Say whether Cholesky's factorisation succeeds. It goes by blocks of columns, and overwrites M."""
+    for first in range(0, len(M), _BLOCK):
+        current().check()
+        last = first + _BLOCK
+        panel = M[first:, first:last] - M[first:, :first] @ M[first:last, :first].T
+        try:
+            corner = np.linalg.cholesky(panel[:_BLOCK])
+        except np.linalg.LinAlgError:
+            return False
+        if last < len(M):
+            M[last:, first:last] = np.linalg.solve(corner, panel[_BLOCK:].T).T
+    return True
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,6 +52,16 @@ class Polytope:
         """Return the same rows with other bounds on the variables."""
         return Polytope(self.A, self.row_lower, self.row_upper, lower, upper)
 
+    def with_variables(self, lower: Array, upper: Array) -> "Polytope":
+        """Return this polytope with more variables, which have these bounds and are in no row."""
+        height, size = self.A.shape
+        if isinstance(self.A, np.ndarray):
+            A = np.hstack([self.A, np.zeros((height, len(lower)))])
+        else:
+            A = self.A.copy()
+            A.resize(height, size + len(lower))
+        return Polytope(A, self.row_lower, self.row_upper, np.append(self.lower, lower), np.append(self.upper, upper))
+
     def inequalities(self) -> tuple[Matrix, Array]:
         """Return the rows as G x <= h. An equality gives two; the variables' bounds give none."""
         above, below = np.isfinite(self.row_upper), np.isfinite(self.row_lower)

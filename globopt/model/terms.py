@@ -3,18 +3,25 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from globopt.errors import InputError, suggestion
 from globopt.model.affine import Affine, check_keys
-from globopt.model.arrays import Array, number, vector
+from globopt.model.arrays import Array, dense, number, vector
 
 ROW_KINDS = ("sqrt", "log", "exp", "abs", "power", "fixed-charge")
 REDUCING_KINDS = ("min", "max", "norm")
 CHARGE_THRESHOLD = 1e-7
 """A fixed charge is paid above this level: what is below is rounding noise around zero."""
+
+_CANCELLED = 1e-7
+"""An argument below this share of its summands has lost half its digits."""
+_OVERSHOOT = 1e-13
+"""The share of an argument's size by which a proved range may reach too far."""
 
 _SHAPES = {"sqrt": -1, "log": -1, "fixed-charge": -1, "min": -1, "exp": 1, "abs": 1, "max": 1, "norm": 1}
 _OPPOSITES = {"convex": "concave", "concave": "convex", "increasing": "decreasing", "decreasing": "increasing"}
@@ -102,7 +109,36 @@ class Term:
 
     def value(self, points: Array) -> Array:
         """Return the term at one point, or at each row of points."""
-        return np.where(self.weights == 0, 0.0, self.outer(self.argument(points))) @ self.weights
+        return np.where(self.weights == 0, 0.0, self.outer(self.arguments(points))) @ self.weights
+
+    def arguments(self, points: Array) -> Array:
+        """Return t. Where its summands cancel at a vertical tangent, a pole or a step, it is computed exactly.
+
+        A root or a fixed charge takes the rounded value if that is lower: data such as 0.1 x - 0.3 mean a zero.
+        """
+        t = self.argument(points)
+        if self.magnifies_rounding:
+            for *point, row in np.argwhere(np.abs(t) < _CANCELLED * self.summands(points)).tolist():
+                entries, x = dense(self.argument.A[[row]])[0], points[tuple(point)]
+                if np.isfinite(x).all():
+                    products = (Fraction(entries[j]) * Fraction(float(x[j])) for j in entries.nonzero()[0])
+                    exact, at = float(sum(products, Fraction(self.argument.b[row]))), (*point, row)
+                    t[at] = exact if self.has_pole else min(exact, t[at])
+        return t
+
+    def summands(self, points: Array) -> Array:
+        """Return the total magnitude of the summands of each entry of t."""
+        return self._magnitudes(np.abs(points))
+
+    @cached_property
+    def _magnitudes(self) -> Affine:
+        return Affine(abs(self.argument.A), np.abs(self.argument.b))
+
+    @cached_property
+    def magnifies_rounding(self) -> bool:
+        """Whether the slope is infinite at t = 0, and t has summands that may cancel there."""
+        is_steep = self.kind in ("sqrt", "log", "fixed-charge") or self.exponent < 1
+        return is_steep and bool(self.argument.b.any() or ((self.argument.A != 0).sum(axis=1) > 1).any())
 
     def gradient(self, points: Array) -> Array:
         """Return a gradient at one point, or at each row of points. A vertical tangent counts as a slope of 1e150."""
@@ -130,7 +166,7 @@ class Term:
         if self.kind == "power" and power != 1 and power % 2 == 1:
             # A range may overshoot the turn at zero, if only by rounding and too little for the value to show.
             visible = (1e-12 / np.maximum(np.abs(self.weights), 1e-100)) ** (1 / power) if power > 0 else 0.0
-            slack = np.minimum(_slack(low, high), visible)
+            slack = np.minimum(self._slack(low, high), visible)
             is_convex, is_concave = low >= -slack, high <= slack
             shape = np.where(is_convex | is_concave, 1.0 * is_convex - is_concave, np.nan)
         return np.where(self.weights == 0, 0.0, shape * np.sign(self.weights))
@@ -141,7 +177,7 @@ class Term:
             wrong, rule = (low <= 0) & (self.needs_nonnegative | (high >= 0)), "positive"
             rule = rule if self.needs_nonnegative else "nonzero"
         elif self.needs_nonnegative:
-            wrong, rule = low < -_slack(low, high), "nonnegative"
+            wrong, rule = low < -self._slack(low, high), "nonnegative"
         else:
             return
         if (wrong := wrong & (self.weights != 0)).any():
@@ -152,6 +188,12 @@ class Term:
                 self.field,
             )
 
+    def _slack(self, low: Array, high: Array) -> Array:
+        """Return how far a proved range may overshoot zero through outward rounding alone."""
+        reach = np.maximum(np.abs(low), np.abs(high))
+        size = np.maximum(np.abs(self.argument.b), np.where(reach < np.inf, reach, 0.0))
+        return np.asarray(np.maximum(1e-9 * np.clip(reach, 1.0, 1e3), _OVERSHOOT * size))
+
     def __neg__(self) -> "Term":
         return replace(self, weights=-self.weights)
 
@@ -160,11 +202,6 @@ class Term:
         keys = {"kind": self.kind, **self.argument.to_dict()}
         keys["weights"] = self.weights if self.separable else self.weights[0]
         return keys | {"exponent": self.exponent} if self.kind == "power" else keys
-
-
-def _slack(low: Array, high: Array) -> Array:
-    """How far a proved range may overshoot zero through outward rounding alone."""
-    return 1e-9 * np.clip(np.maximum(np.abs(low), np.abs(high)), 1.0, 1e3)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,11 @@ from globopt.hooks import Nodes
 from globopt.lp import LinearProgram, LpSolution, Warm
 from globopt.lp.dense import CUTOFF, INFEASIBLE, OPTIMAL, UNFINISHED, basis_of, restart
 from globopt.model import Array, dense
+from globopt.numerics import ROUNDOFF
 from globopt.runtime import current
 from globopt_concave import nodes
-from globopt_concave.model import Model
-from globopt_concave.nodes import BOUND, FOUND, LATEST, PIVOTS, POINT, ROUNDOFF, SOLVES, STATUS
+from globopt_concave.model import SplitProblem
+from globopt_concave.nodes import Results
 from globopt_concave.program import least_widths
 
 _PATIENCE = 50
@@ -24,11 +25,11 @@ _SETTLED = (OPTIMAL, CUTOFF, INFEASIBLE)
 
 @dataclass(frozen=True)
 class Batch:
-    """Rectangles, with a row of results (see `nodes`) and a warm start for each, and `General`'s latest solutions."""
+    """Rectangles, with results and a warm start for each, and `General`'s latest solutions."""
 
     boxes: Array
     depths: Array
-    rows: Array
+    results: Results
     warm: list[Any]
     solutions: dict[int, LpSolution]
 
@@ -36,27 +37,27 @@ class Batch:
     def blank(cls, given: Nodes, size: int) -> "Batch":
         """Return the batch before any LP."""
         boxes = np.array(given.regions.data, order="C")
-        rows = nodes.blank_rows(len(boxes), size, boxes.shape[2])
-        return cls(boxes, given.depths, rows, [None] * len(boxes) if given.warm is None else list(given.warm), {})
+        results = Results.blank(len(boxes), size, boxes.shape[2])
+        return cls(boxes, given.depths, results, [None] * len(boxes) if given.warm is None else list(given.warm), {})
 
     def copy(self) -> "Batch":
         """Return a batch to go on with. Warm starts are only hints, so they are shared."""
-        return Batch(self.boxes.copy(), self.depths, self.rows.copy(), self.warm.copy(), self.solutions.copy())
+        results = Results(*[array.copy() for array in self.results])
+        return Batch(self.boxes.copy(), self.depths, results, self.warm.copy(), self.solutions.copy())
 
 
-def count_work(rows: Array) -> None:
-    """Move the kernels' counts from their rows to the run."""
-    solves, pivots = rows[:, SOLVES : PIVOTS + 1].sum(axis=0).tolist()
-    rows[:, SOLVES : PIVOTS + 1] = 0.0
-    run = current()
-    run.count("lp_solves", int(solves))
-    run.count("lp_pivots", int(pivots))
+def count_work(results: Results) -> None:
+    """Move the kernels' counts to the run."""
+    run, (solves, pivots) = current(), results.counts.tolist()
+    results.counts.fill(0)
+    run.count("lp_solves", solves)
+    run.count("lp_pivots", pivots)
 
 
 class General:
     """For large sparse LPs and for HiGHS, and the plain twin of the kernels."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SplitProblem) -> None:
         self.model, parts, polytope = model, model.parts, model.polytope
         self._own, self._others = np.flatnonzero(parts.columns >= 0), np.flatnonzero(parts.columns < 0)
         self._rows = len(polytope.row_lower) + np.arange(len(self._others))
@@ -66,24 +67,24 @@ class General:
 
     def relax(self, batch: Batch, index: int, enough: float) -> None:
         """Solve a node's secant LP."""
-        parts, box, row, warm = self.model.parts, batch.boxes[index], batch.rows[index], batch.warm[index]
+        parts, box, results, warm = self.model.parts, batch.boxes[index], batch.results, batch.warm[index]
         slopes, intercepts, cost, offset = self._secants(box)
         self._program.set_cost(cost)
         self._confine(self._program, box)
         solution = self._program.solve(warm if isinstance(warm, Warm) else None, enough - offset)
         batch.warm[index], batch.solutions[index] = solution.warm, solution
-        row[LATEST] = np.nextafter(solution.bound + offset, -np.inf) if solution.bound < np.inf else np.inf
-        row[BOUND] = np.fmax(row[BOUND], row[LATEST])
+        results.latest[index] = np.nextafter(solution.bound + offset, -np.inf) if solution.bound < np.inf else np.inf
+        results.bound[index] = np.fmax(results.bound[index], results.latest[index])
         if solution.x is not None:
             t = np.clip(parts.forms @ solution.x, *box)
-            row[len(row) - box.size :] = np.concatenate([t, parts.values(t) - slopes * t - intercepts])
-            if (level := self.model.function(solution.x)) < row[FOUND]:
-                row[FOUND], row[POINT : POINT + len(cost)] = level, solution.x
+            results.t[index], results.errors[index] = t, parts.values(t) - slopes * t - intercepts
+            if (level := self.model.function(solution.x)) < results.least[index]:
+                results.least[index], results.x[index] = level, solution.x
 
     def reduce(self, batch: Batch, index: int, level: float, enough: float) -> None:
         """Shrink a node's rectangle by the multipliers of its LP, and solve that again, while it pays."""
-        parts, box, row = self.model.parts, batch.boxes[index], batch.rows[index]
-        while (before := row[BOUND]) < enough and row[LATEST] > -np.inf:
+        parts, box, results = self.model.parts, batch.boxes[index], batch.results
+        while (before := results.bound[index]) < enough and results.latest[index] > -np.inf:
             if (solution := batch.solutions[index]).status != "optimal":
                 return
             assert solution.reduced_costs is not None
@@ -91,17 +92,19 @@ class General:
             prices = solution.reduced_costs[parts.columns]
             prices[self._others] = solution.duals[self._rows]
             lines = np.array(parts.secants(*box))
-            if not nodes.cut_all(parts.table, self._widths, box, box.copy(), lines, prices, level - row[LATEST]):
-                row[BOUND] = np.inf
+            if not nodes.cut_all(
+                parts.table, self._widths, box, box.copy(), lines, prices, level - results.latest[index]
+            ):
+                results.bound[index] = np.inf
                 return
             self.relax(batch, index, enough)
-            if row[BOUND] - before < nodes.WORTH_A_TURN * (level - before):
+            if results.bound[index] - before < nodes.WORTH_A_TURN * (level - before):
                 return
 
     def probe(self, batch: Batch, index: int, forms: Array, level: float, enough: float) -> None:
         """Find the ranges of some forms below the cutoff, then relax and reduce again."""
-        parts, box, row = self.model.parts, batch.boxes[index], batch.rows[index]
-        if row[LATEST] == -np.inf:
+        parts, box, results = self.model.parts, batch.boxes[index], batch.results
+        if results.latest[index] == -np.inf:
             return
         slopes, intercepts, cost, offset = self._secants(box)
         program, ends = LinearProgram(self._polytope), box.copy()
@@ -112,11 +115,11 @@ class General:
                 program.set_cost(sign * dense(parts.forms[[k]])[0])
                 ends[side, k] = sign * max(program.solve().bound, sign * box[side, k])
         lines, prices = np.array([slopes, intercepts]), np.zeros(len(slopes))
-        if nodes.cut_all(parts.table, self._widths, box, ends, lines, prices, level - row[LATEST]):
+        if nodes.cut_all(parts.table, self._widths, box, ends, lines, prices, level - results.latest[index]):
             self.relax(batch, index, enough)
             self.reduce(batch, index, level, enough)
         else:
-            row[BOUND] = np.inf
+            results.bound[index] = np.inf
 
     def _secants(self, box: Array) -> tuple[Array, Array, Array, float]:
         """Return the secants' slopes and intercepts, and the LP's cost and its constant, rounded down."""
@@ -136,7 +139,7 @@ class General:
 class Compiled:
     """The kernels on the dense engine. A node on which they fail passes to `General`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SplitProblem) -> None:
         self.model, self.program = model, model.program
         self._scratch: Array | None = None
 
@@ -153,7 +156,7 @@ class Compiled:
     def _solve(self, batch: Batch, index: int, enough: float) -> None:
         box = batch.boxes[index]
         for _ in range(_PATIENCE):
-            status = nodes.work(self.program, batch.warm[index], box, box, batch.rows[index], enough, enough, 0)
+            status = nodes.work(self.program, batch.warm[index], box, box, batch.results, index, enough, enough, 0)
             if status in _SETTLED:
                 return
             if status != UNFINISHED:
@@ -168,24 +171,24 @@ class Compiled:
             self._general.reduce(batch, index, level, enough)
             return
         box, turns = batch.boxes[index], max(min(_TURNS, _CELLS_IN_A_CALL // self.program.A.size), 1)
-        if (
-            nodes.work(self.program, batch.warm[index], box, box, batch.rows[index], level, enough, turns)
-            not in _SETTLED
-        ):
+        status = nodes.work(self.program, batch.warm[index], box, box, batch.results, index, level, enough, turns)
+        if status not in _SETTLED:
             self._solve(batch, index, enough)
 
     def probe(self, batch: Batch, index: int, forms: Array, level: float, enough: float) -> None:
         """Find the ranges of some forms below the cutoff, then relax and reduce again."""
-        row, state, height = batch.rows[index], batch.warm[index], self.program.free_row + 1
-        if index in batch.solutions or row[STATUS] != OPTIMAL or row[LATEST] == -np.inf:
+        results, state, height = batch.results, batch.warm[index], self.program.free_row + 1
+        if index in batch.solutions or results.status[index] != OPTIMAL or results.latest[index] == -np.inf:
             return
         current().check()
         if batch.depths[index]:
-            nodes.probe(self.program, state.copy(), len(self.program.A), batch.boxes[index], row, level, forms)
+            nodes.probe(
+                self.program, state.copy(), len(self.program.A), batch.boxes[index], results, index, level, forms
+            )
         else:  # Before any branching the forms' rows add next to nothing, and pivots are cheaper without them.
             scratch = restart(self.program.A[:height], basis_of(state)) if self._scratch is None else self._scratch
-            is_sound = nodes.probe(self.program, scratch, height, batch.boxes[index], row, level, forms)
+            is_sound = nodes.probe(self.program, scratch, height, batch.boxes[index], results, index, level, forms)
             self._scratch = scratch if is_sound else None
-        if row[BOUND] < enough:
+        if results.bound[index] < enough:
             self._solve(batch, index, enough)
             self.reduce(batch, index, level, enough)

@@ -10,8 +10,8 @@ from globopt.lp import LpSolution
 from globopt.model import Array
 from globopt.partitions import Cone
 from globopt_concave.local import Descent
+from globopt_concave.minorant import Minorant
 from globopt_concave.model import model_of
-from globopt_concave.patch import Patch
 from globopt_concave.simplicial import Envelope
 from globopt_concave.subspace import Subspace
 
@@ -47,14 +47,14 @@ class Extension(Relaxation):
         rays = region.rays * (self._diameter / np.linalg.norm(region.rays / self.space.units, axis=1, keepdims=True))
         gamma = self.model.enough(min(cutoff, self._at_apex), *self._gaps)
         lengths, is_cut_short = self._extensions(region.apex, rays, gamma)
-        patch, solution = self._cover(region.apex, rays * lengths[:, None], warm)
-        level = -np.inf if patch is None else patch.values.min()
+        minorant, solution = self._cover(region.apex, rays * lengths[:, None], warm)
+        level = -np.inf if minorant is None else minorant.values.min()
         point, points = solution.x, [self._vertex[None], self.subspace.candidates(solution.x)]
-        if not level >= gamma and (is_cut_short or patch is None or not patch.is_exact):
-            patch, plain = self._cover(region.apex, rays, solution.warm)
+        if not level >= gamma and (is_cut_short or minorant is None or not minorant.is_exact):
+            minorant, plain = self._cover(region.apex, rays, solution.warm)
             point = plain.x
-            if patch is not None:
-                enveloped, lowest, _ = self._envelope.relax(patch, np.inf, None)
+            if minorant is not None:
+                enveloped, lowest, _ = self._envelope.relax(minorant, np.inf, None)
                 level = np.fmax(level, enveloped)
                 points += [self.subspace.candidates(plain.x), self.subspace.candidates(lowest.x)]
         return Bounds(
@@ -75,18 +75,17 @@ class Extension(Relaxation):
         return near, bool(np.isnan(self._levels(apex + far[:, None] * rays)).any())
 
     def _levels(self, z: Array) -> Array:
-        """Return constant + h(z), or NaN outside the domain."""
-        subspace, model, t = self.subspace, self.model, z @ self.subspace.forms.T
-        levels = subspace.constant + model.parts.values(t).sum(axis=-1) + subspace.terms(z)
-        levels = levels + subspace.called(z) if model.function.callables else levels
+        """Return h(z), or NaN outside the domain."""
+        h, model, t = self.subspace.h, self.model, z @ self.subspace.h.forms.T
+        levels = h.constant + model.parts.values(t).sum(axis=-1) + h.terms(z) + h.called(z)
         return np.where(model.trusted(t).all(axis=-1), levels, np.nan)
 
-    def _cover(self, apex: Array, edges: Array, warm: Any) -> tuple[Patch | None, LpSolution]:
+    def _cover(self, apex: Array, edges: Array, warm: Any) -> tuple[Minorant | None, LpSolution]:
         """Return the function on the least simplex with edges in these proportions that holds the feasible part."""
         self._span.place(apex, edges)
         solution = self._span.program.solve(warm)
         if solution.bound == -np.inf:
             return None, solution
         mu = max(-solution.bound, 0.0) * (1 + 1e-14)
-        patch = Patch(self.subspace, np.vstack([apex, apex + mu * edges]))
-        return patch if np.isfinite(patch.values).all() else None, solution
+        minorant = Minorant(self.subspace.h, np.vstack([apex, apex + mu * edges]))
+        return minorant if np.isfinite(minorant.values).all() else None, solution

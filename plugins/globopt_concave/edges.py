@@ -5,7 +5,7 @@ import numpy as np
 from globopt.hooks import Nodes, Region, Setup
 from globopt.model import Array
 from globopt.partitions import Omega, Simplex
-from globopt_concave.patch import Patch
+from globopt_concave.minorant import Minorant
 
 _MARGIN = 0.02
 _EXPLAINED = 0.01
@@ -43,18 +43,20 @@ class WorstEdge(Omega):
         vertices = simplex.vertices
         if not np.isfinite(point).all() or np.ptp(vertices, axis=0).max(initial=0.0) <= 1e-11 * np.abs(point).sum():
             return None
-        patch, weights = Patch(self.subspace, vertices), simplex.weights(point)
-        total = patch(point[None])[0] - weights @ patch.values
-        if (form := patch.worst_secant(point, max(total, 0.0))) is not None:
-            t, model = vertices @ self.subspace.forms[form], self.subspace.model
+        minorant, weights = Minorant(self.subspace.h, vertices), simplex.weights(point)
+        total = minorant(point[None])[0] - weights @ minorant.values
+        if (form := minorant.worst_secant(point, max(total, 0.0))) is not None:
+            t, model = vertices @ self.subspace.h.forms[form], self.subspace.model
             first, second = int(t.argmin()), int(t.argmax())
             shares = [(ends[form] - t[first]) / (t[second] - t[first]) for ends in model.domains if np.ptp(t)]
             return first, second, next((share for share in shares if 1e-6 < share < 1 - 1e-6), 0.5)
         firsts, seconds = np.triu(np.minimum.outer(weights, weights) > 1e-9, 1).nonzero()
         masses = weights[firsts] + weights[seconds]
         parts = weights[seconds] / masses
-        chords = patch.values[firsts] + parts * (patch.values[seconds] - patch.values[firsts])
-        errors = masses * (patch(vertices[firsts] + parts[:, None] * (vertices[seconds] - vertices[firsts])) - chords)
+        chords = minorant.values[firsts] + parts * (minorant.values[seconds] - minorant.values[firsts])
+        errors = masses * (
+            minorant(vertices[firsts] + parts[:, None] * (vertices[seconds] - vertices[firsts])) - chords
+        )
         if not errors.max(initial=0.0) > _EXPLAINED * abs(total):
             return None
         edge = errors.argmax()

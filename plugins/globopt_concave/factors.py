@@ -9,26 +9,24 @@ from globopt.bounds.convex import LiftedRelaxation, Lifting, LocalSearch, enclos
 from globopt.errors import Unbounded, Unfit
 from globopt.hooks import Setup
 from globopt.lp import LinearProgram, ranges
-from globopt.model import Affine, Array, Function, Polytope, dense
+from globopt.model import Affine, Array, Function, Polytope, Problem, dense
+from globopt.numerics import FUNCTION_ERROR
 from globopt_concave.model import not_positive
-from globopt_concave.problems import Multiplicative
-
-_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Factors:
     """The factors as functions, with positive lower bounds on the polytope."""
 
-    problem: Multiplicative
+    problem: Problem
     functions: tuple[Function, ...]
+    exponents: Array
     floors: Array
     polytope: Polytope
 
     @classmethod
-    def of(cls, problem: Multiplicative) -> "Factors":
+    def of(cls, problem: Problem, functions: Affine | tuple[Function, ...], exponents: Array) -> "Factors":
         """Check the factors' curvature and sign."""
-        functions = problem.factors
         if isinstance(functions, Affine):
             functions = tuple(Function(float(b), row) for row, b in zip(dense(functions.A), functions.b, strict=True))
         polytope = enclosure(problem.polytope, (), functions)
@@ -41,7 +39,7 @@ class Factors:
         for at, function in enumerate(functions if problem.sign < 0 else ()):
             if function.is_affine and LinearProgram(polytope, -function.linear).solve().status == "unbounded":
                 raise Unbounded(f"factor {at} grows without end along a feasible ray")
-        return cls(problem, functions, floors, polytope)
+        return cls(problem, functions, exponents, floors, polytope)
 
 
 class Outer(LiftedRelaxation):
@@ -55,7 +53,7 @@ class Outer(LiftedRelaxation):
         if not isinstance(factors := setup.model, Factors):
             raise Unfit("affine factors are minimised by the relaxation secant")
         self._sign, lifting, weights = int(setup.problem.sign), Lifting(factors.polytope), {}
-        for function, floor, exponent in zip(factors.functions, factors.floors, factors.problem.exponents, strict=True):
+        for function, floor, exponent in zip(factors.functions, factors.floors, factors.exponents, strict=True):
             column = lifting.column(function, self._sign)
             lifting.confine(column, float(floor))
             weights[lifting.apply("log", column, self._sign)] = self._sign * float(exponent)
@@ -65,12 +63,12 @@ class Outer(LiftedRelaxation):
         if self._sign * cost <= 0:
             return -self._sign * math.inf
         level = self._sign * math.log(self._sign * cost)
-        return level + _ROUNDING * abs(level)
+        return level + FUNCTION_ERROR * abs(level)
 
     def to_cost(self, level: float) -> float:
         if self._sign * level > 700:
             return 1e300 if self._sign > 0 else -math.inf
-        return self._sign * math.exp(self._sign * level) * (1 - self._sign * _ROUNDING)
+        return self._sign * math.exp(self._sign * level) * (1 - self._sign * FUNCTION_ERROR)
 
 
 def product_search(factors: Factors) -> LocalSearch:
@@ -79,6 +77,7 @@ def product_search(factors: Factors) -> LocalSearch:
 
     def gradient(x: Array) -> Array:
         slopes = np.array([function.gradient(x) for function in factors.functions])
-        return np.asarray(problem.value(x) * (problem.exponents / problem.factor_values(x)) @ slopes)
+        values = np.array([function(x) for function in factors.functions])
+        return np.asarray(problem.value(x) * (factors.exponents / values) @ slopes)
 
     return LocalSearch(problem, factors.functions, gradient)

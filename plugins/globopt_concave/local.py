@@ -9,8 +9,8 @@ from globopt.model import Array
 from globopt.runtime import current
 from globopt_concave import nodes
 from globopt_concave.backends import count_work
-from globopt_concave.model import Model
-from globopt_concave.nodes import FOUND, POINT
+from globopt_concave.model import SplitProblem
+from globopt_concave.nodes import Results
 
 _STEPS = 30
 _SHORT = 1e-6
@@ -19,7 +19,7 @@ _STEEPEST = 1e6
 
 def local_search(setup: Setup) -> Heuristic:
     """Return the search that suits the model."""
-    if not isinstance(setup.model, Model):
+    if not isinstance(setup.model, SplitProblem):
         from globopt_concave.factors import product_search
 
         return product_search(setup.model)
@@ -31,14 +31,17 @@ class Descent(Heuristic):
 
     restarts = True
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SplitProblem) -> None:
         self.model, self._program = model, LinearProgram(model.polytope)
 
     def seed(self) -> Array | None:
         parts = self.model.parts
         slopes = parts.secants(self.model.lower, self.model.upper)[0]
         start = self._vertex(parts.linear + slopes @ parts.forms)
-        return None if start is None else self.improve(start)
+        if start is None and (start := self._vertex(0 * parts.linear)) is None:
+            return None
+        better = self.improve(start)
+        return start[None] if better is None else better
 
     def improve(self, start: Array) -> Array | None:
         function, best, least = self.model.function, None, np.inf
@@ -59,33 +62,33 @@ class Descent(Heuristic):
 class CompiledDescent(Heuristic):
     """`Descent` on the dense engine. A short secant stands for each tangent, which might be vertical."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SplitProblem) -> None:
         self.model, self._state = model, model.home
         self._box = np.array([model.lower, model.upper])
         self._steps = _SHORT * (self._box - self._box[::-1])
 
     def seed(self) -> Array | None:
         """Start from the optimum of the first secant LP, which the root then finds solved."""
-        rows = self._blank()
-        if nodes.work(self.model.program, self.model.home, self._box, self._box, rows[0], np.inf, np.inf, 0) != OPTIMAL:
-            return None
-        self._state, first = self.model.home.copy(), POINT + self.model.polytope.size
-        return self._descend(rows, rows[0, first : first + len(self.model.parts)])
+        results, box = self._blank(), self._box
+        if nodes.work(self.model.program, self.model.home, box, box, results, 0, np.inf, np.inf, 0) != OPTIMAL:
+            return Descent(self.model).seed()
+        self._state = self.model.home.copy()
+        return self._descend(results, results.t[0])
 
     def improve(self, start: Array) -> Array | None:
         return self._descend(self._blank(), self.model.parts.forms @ start)
 
-    def _blank(self) -> Array:
-        return nodes.blank_rows(1, self.model.polytope.size, len(self.model.parts))
+    def _blank(self) -> Results:
+        return Results.blank(1, self.model.polytope.size, len(self.model.parts))
 
-    def _descend(self, rows: Array, t: Array) -> Array | None:
-        model, row, first = self.model, rows[0], POINT + self.model.polytope.size
+    def _descend(self, results: Results, t: Array) -> Array | None:
+        model, least = self.model, results.least
         for _ in range(_STEPS):
-            before, spans = row[FOUND], np.minimum(np.maximum(t + self._steps, model.lower), model.upper)
-            nodes.work(model.program, self._state, self._box, spans, row, np.inf, np.inf, 0)
-            if row[FOUND] == np.inf or before - row[FOUND] <= 1e-12 * abs(row[FOUND]):
+            before, spans = least[0], np.minimum(np.maximum(t + self._steps, model.lower), model.upper)
+            nodes.work(model.program, self._state, self._box, spans, results, 0, np.inf, np.inf, 0)
+            if least[0] == np.inf or before - least[0] <= 1e-12 * abs(least[0]):
                 break
             current().check()
-            t = row[first : first + len(t)]
-        count_work(rows)
-        return rows[:, POINT:first] if row[FOUND] < np.inf else None
+            t = results.t[0]
+        count_work(results)
+        return results.x if least[0] < np.inf else None

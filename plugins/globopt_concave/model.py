@@ -1,32 +1,33 @@
 """What the parts share: a concave function to minimise, split into forms with finite ranges."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from globopt.bounds.planes import Planes
 from globopt.bounds.separable import Separable, split
 from globopt.errors import InputError, Unfit
 from globopt.hooks import Setup
 from globopt.lp import minima, ranges
 from globopt.lp.dense import start, suits_dense
-from globopt.model import Affine, Array, Function, Polytope, Term
+from globopt.model import Affine, Array, Function, Polytope, Problem, Term
+from globopt.numerics import ROUNDOFF, WIDE
 from globopt.runtime import current
-from globopt_concave.narrowing import boxed, narrowed, wide_variables
-from globopt_concave.problems import Concave, Multiplicative
-from globopt_concave.program import Program
-from globopt_concave.recession import confined
+from globopt_concave.program import DenseProblem
+from globopt_concave.ranges import boxed, confined
 
-_EPSILON = float(np.finfo(float).eps)
 _MOST_CELLS = 1_000_000
 _PLUNGE = 1e5
-_HUGE = 1e9
+_DEEP = 1e9
+"""Where the box lets a term fall this far, LPs find its argument's true range."""
+_OVERFLOW = 1e300
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class SplitProblem:
     """min function(x) over the polytope. A value of the function is a *level*, and the kernel's cost rises with it."""
 
     function: Function
@@ -38,19 +39,21 @@ class Model:
     """Finite ranges of the forms over the polytope, within the function's domain. They need not be tight."""
     in_logs: bool = False
     """Whether the function is the logarithm of the cost."""
+    callables: tuple[Planes, ...] = ()
+    """On the user's own polytope, whose bounds are exact."""
 
     def level(self, cost: float) -> float:
         """Return the level that has this cost, rounded up."""
         if not self.in_logs:
             return cost
         level = math.log(cost) if cost > 0 else -math.inf
-        return level + 2 * _EPSILON * abs(level) if cost > 0 else level
+        return level + 4 * ROUNDOFF * abs(level) if cost > 0 else level
 
     def cost(self, levels: Any) -> Any:
         """Return the cost at a level, or at each of them, rounded down."""
         if not self.in_logs:
             return levels
-        return np.where(levels == np.inf, np.inf, np.exp(np.minimum(levels, 709.0)) * (1 - 4 * _EPSILON))
+        return np.where(levels == np.inf, np.inf, np.exp(np.minimum(levels, 709.0)) * (1 - 8 * ROUNDOFF))
 
     def enough(self, cutoff: float, abs_gap: float, rel_gap: float) -> float:
         """Return a level of a bound at which the kernel is sure to close a region."""
@@ -72,6 +75,11 @@ class Model:
         return self.parts.domains((self.lower + self.upper) / 2)
 
     @cached_property
+    def has_edges(self) -> bool:
+        """Whether the domain of some form's function ends."""
+        return bool(np.isfinite(self.domains).any())
+
+    @cached_property
     def plunge(self) -> Array:
         """For each form, a drop in its function so great that rounding would matter."""
         return np.asarray(_PLUNGE * (1 + np.ptp(self._heights, axis=0)))
@@ -89,9 +97,9 @@ class Model:
         return self.parts.rest is None and fits and suits_dense(polytope.A, engine)
 
     @cached_property
-    def program(self) -> Program:
+    def program(self) -> DenseProblem:
         """The arrays for the compiled kernels."""
-        return Program.of(self.parts, self.polytope, self.lower, self.upper)
+        return DenseProblem.of(self.parts, self.polytope, self.lower, self.upper)
 
     @cached_property
     def home(self) -> Array:
@@ -99,9 +107,9 @@ class Model:
         return start(self.program.A)
 
 
-def concave_model(problem: Concave) -> Model:
+def concave_model(problem: Problem, objective: Function) -> SplitProblem:
     """Check the curvature and the domain, and find the forms."""
-    polytope, objective = boxed(problem.polytope), problem.objective
+    polytope = boxed(problem.polytope, objective)
     curvature = "concave" if problem.sign > 0 else "convex"
     fitting = "dc" if objective.terms or objective.callables else "quadratic"
     advice = f"the class {fitting} takes any curvature"
@@ -114,29 +122,26 @@ def concave_model(problem: Concave) -> Model:
     function = objective if problem.sign > 0 else -objective
     parts = split(function, polytope.lower, polytope.upper)
     lower, upper = _over_box(parts, polytope)
-    if needs_lps or (objective.terms and not _deepest(parts, lower, upper) > -_HUGE):
+    if needs_lps or (objective.terms and not _deepest(parts, lower, upper) > -_DEEP):
         lower, upper = ranges(polytope, parts.forms)
-        if np.isfinite(upper - lower).all() and not _deepest(parts, lower, upper) > -1e300:
+        if np.isfinite(upper - lower).all() and not _deepest(parts, lower, upper) > -_OVERFLOW:
             raise InputError("overflows on the feasible set; rescale it", "objective")
-    return _finished(function, parts, polytope, lower, upper, in_logs=False)
+    model = _finished(function, parts, polytope, lower, upper, in_logs=False)
+    callables = tuple(Planes(one, problem.polytope) for one in function.callables)
+    for planes in callables:
+        planes.check_continuous()
+    return replace(model, callables=callables)
 
 
-def product_model(problem: Multiplicative) -> Any:
+def product_model(problem: Problem, factors: Affine, exponents: Array) -> SplitProblem:
     """Check that the factors are positive, and take logarithms: sum_k p_k log t_k is concave in the factors t."""
-    factors = problem.factors
-    if not isinstance(factors, Affine) and all(factor.is_affine for factor in factors):
-        factors = Affine(np.array([one.linear for one in factors]), np.array([one.constant for one in factors]))
-    if not isinstance(factors, Affine) or problem.sign < 0:
-        from globopt_concave.factors import Factors
-
-        return Factors.of(problem)
-    polytope = boxed(problem.polytope)
-    function = Function(0.0, np.zeros(problem.size), terms=(Term("log", factors, problem.exponents),))
+    function = Function(0.0, np.zeros(problem.size), terms=(Term("log", factors, exponents),))
+    polytope = boxed(problem.polytope, function)
     parts = split(function, polytope.lower, polytope.upper)
     ends = np.array(ranges(polytope, parts.forms))
     if not (parts.constant > -np.inf and (parts.values(ends) > -np.inf).all()):
         raise not_positive(minima(polytope, factors.A, factors.b).bounds)
-    if parts.constant + parts.values(ends).min(axis=0).sum() > math.log(1e300):
+    if parts.constant + parts.values(ends).min(axis=0).sum() > math.log(_OVERFLOW):
         raise InputError("their product overflows on the feasible set; rescale them", "factors")
     return _finished(function, parts, polytope, ends[0], ends[1], in_logs=True)
 
@@ -151,9 +156,9 @@ def not_positive(least: Array) -> InputError:
     )
 
 
-def model_of(setup: Setup) -> Model:
+def model_of(setup: Setup) -> SplitProblem:
     """Return the model, or decline a product that is no concave minimisation."""
-    if not isinstance(setup.model, Model):
+    if not isinstance(setup.model, SplitProblem):
         raise Unfit("it minimises products of affine factors only; use the method auto")
     return setup.model
 
@@ -170,13 +175,11 @@ def _over_box(parts: Separable, polytope: Polytope) -> tuple[Array, Array]:
 
 def _finished(
     function: Function, parts: Separable, polytope: Polytope, lower: Array, upper: Array, in_logs: bool
-) -> Model:
-    if (polytope.upper - polytope.lower).max() == np.inf:
+) -> SplitProblem:
+    if (polytope.upper - polytope.lower).max() > WIDE:
         polytope, lower, upper = confined(function, parts, polytope, lower, upper)
-    if len(wide_variables(polytope)):
-        polytope, lower, upper = narrowed(function, parts, polytope, lower, upper)
     # A variable's own bounds are exact, and a root or a fixed charge feels the least overshoot.
     own = parts.columns >= 0
     lower = np.where(own, np.maximum(lower, polytope.lower[parts.columns]), lower)
     upper = np.where(own, np.minimum(upper, polytope.upper[parts.columns]), upper)
-    return Model(function, parts, polytope, lower, np.maximum(lower, upper), in_logs)
+    return SplitProblem(function, parts, polytope, lower, np.maximum(lower, upper), in_logs)

@@ -1,9 +1,10 @@
-"""The work on one rectangle, compiled: its secant LP, range reduction, and range LPs.
+"""The work on one rectangle, compiled: its secant LP, bound tightening by multipliers, and range LPs.
 
-A node is a rectangle `box`, the dense engine's `state`, and a `row` of results. Each kernel updates all three.
+A node is a rectangle `box`, the dense engine's `state`, and one place in a `Results`. Each kernel updates all three.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,32 +12,71 @@ from globopt.bounds.separable import secant, shrink, value
 from globopt.compiled import borrowing, compiled, vectorised
 from globopt.lp.dense import FAILED, OPTIMAL, multipliers, pivots, point, reduce_ranges, replace_row, solve
 from globopt.model import Array
-from globopt_concave.program import Program
+from globopt.numerics import ROUNDOFF
+from globopt_concave.program import NARROWEST, DenseProblem
 
-BOUND, FOUND, STATUS, SOLVES, PIVOTS, LATEST, POINT = range(7)
-"""A row holds the best bound, the least value of the function seen, the status, two counters and the latest bound.
-From POINT on come the x with that value, the forms at the latest LP's point, and their secants' errors there."""
-
-ROUNDOFF = 1.12e-16
 WORTH_A_TURN = 0.2
-"""The share of the gap that a turn of range reduction must close to earn another."""
+"""The share of the gap that a turn of bound tightening must close to earn another."""
 
-_BLANK = np.array([-np.inf, np.inf, FAILED, 0.0, 0.0, -np.inf])
 _TOUCHED = 0.05
+"""An end of a range needs no LP once a point has come within this share of the range."""
+_WORTH_TIGHTENING = 1e-6
+"""A basic form is tightened if its secant errs by this share of the gap."""
 
 
-def blank_rows(count: int, size: int, forms: int) -> Array:
-    """Return the rows of nodes of which nothing is known."""
-    rows = np.full((count, POINT + size + 2 * forms), np.nan)
-    rows[:, :POINT] = _BLANK
-    return rows
+class Results(NamedTuple):
+    """What is known of each node of a batch."""
+
+    bound: Array
+    """The best bound so far."""
+    latest: Array
+    """The bound of the latest LP, to which the multipliers belong."""
+    status: Array
+    least: Array
+    """The least value of the function seen."""
+    x: Array
+    """The point with that value."""
+    t: Array
+    """The forms at the latest LP's point."""
+    errors: Array
+    """Their secants' errors there."""
+    counts: Array
+    """LPs and pivots, for the whole batch."""
+
+    @classmethod
+    def blank(cls, count: int, size: int, forms: int) -> "Results":
+        """Return the results for nodes of which nothing is known."""
+        levels, points = _UNKNOWN.repeat(count, axis=1), np.full((2, count, forms), np.nan)
+        status, x = np.full(count, FAILED, np.int64), np.empty((count, size))
+        return cls(levels[0], levels[1], status, levels[2], x, points[0], points[1], np.zeros(2, np.int64))
+
+
+_UNKNOWN = np.array([[-np.inf], [-np.inf], [np.inf]])
+
+
+class _SecantLp(NamedTuple):
+    """min cost'x with lower <= (x, A x) <= upper, and the secants that it is made of."""
+
+    lower: Array
+    upper: Array
+    cost: Array
+    sizes: Array
+    """The total magnitude of each cost's summands."""
+    lines: Array
+    """The slopes, then the intercepts."""
+
+
+@compiled
+def _workspace(problem: DenseProblem) -> _SecantLp:
+    limits, costs = np.empty((2, len(problem.lower))), np.empty((2, len(problem.linear)))
+    return _SecantLp(limits[0], limits[1], costs[0], costs[1], np.empty((2, len(problem.targets))))
 
 
 @borrowing
 def round_down(cost: Array, sizes: Array, lower: Array, upper: Array, terms: int) -> float:
     """Lower costs that are sums of so many terms, of these total sizes, by their rounding. Return a constant to add.
 
-    Each cost leans towards its variable's farther bound, so that a huge bound costs nothing. Against an infinite
+    Each cost moves towards its variable's farther bound, so that a huge bound costs nothing. Against an infinite
     one, rounding counts as zero, as in `globopt.lp`.
     """
     constant = 0.0
@@ -49,18 +89,19 @@ def round_down(cost: Array, sizes: Array, lower: Array, upper: Array, terms: int
 
 
 @borrowing
-def _load(program: Program, box: Array, spans: Array, limits: Array, costs: Array, lines: Array) -> float:
-    """Write a rectangle's bounds, the secants over `spans`, and costs[0]. Return the LP's constant, rounded down."""
-    A, targets, size, cost, sizes = program.A, program.targets, costs.shape[1], costs[0], costs[1]
-    for k in range(limits.shape[1]):
-        limits[0, k], limits[1, k] = program.lower[k], program.upper[k]
+def _load(problem: DenseProblem, box: Array, spans: Array, lp: _SecantLp) -> float:
+    """Write a rectangle's bounds and the secants over `spans`. Return the LP's constant, rounded down."""
+    A, targets, size = problem.A, problem.targets, len(problem.linear)
+    lower, upper, cost, sizes, lines = lp
+    for k in range(len(lower)):
+        lower[k], upper[k] = problem.lower[k], problem.upper[k]
     for j in range(size):
-        cost[j], sizes[j] = program.linear[j], abs(program.linear[j])
-    offset, magnitude = program.constant, abs(program.constant)
+        cost[j], sizes[j] = problem.linear[j], abs(problem.linear[j])
+    offset, magnitude = problem.constant, abs(problem.constant)
     for k in range(len(targets)):
         target = targets[k]
-        slope, intercept = secant(program.table, k, spans[0, k], spans[1, k])
-        limits[0, target], limits[1, target], lines[0, k], lines[1, k] = box[0, k], box[1, k], slope, intercept
+        slope, intercept = secant(problem.table, k, spans[0, k], spans[1, k])
+        lower[target], upper[target], lines[0, k], lines[1, k] = box[0, k], box[1, k], slope, intercept
         offset, magnitude = offset + intercept, magnitude + abs(intercept)
         if target < size:
             cost[target] += slope
@@ -69,22 +110,22 @@ def _load(program: Program, box: Array, spans: Array, limits: Array, costs: Arra
             for j in range(size):
                 cost[j] += slope * A[target - size, j]
                 sizes[j] += abs(slope * A[target - size, j])
-    offset += round_down(cost, sizes, limits[0], limits[1], len(targets))
+    offset += round_down(cost, sizes, lower, upper, len(targets))
     return offset - (len(targets) + 3) * ROUNDOFF * magnitude
 
 
 @borrowing
-def _note_point(program: Program, x: Array, row: Array) -> None:
-    """Keep the point (x, A x) in the row if the function is lower there than at any before."""
-    level = program.constant
-    for j in range(len(program.linear)):
-        level += program.linear[j] * x[j]
-    for k in range(len(program.targets)):
-        level += value(program.table, k, x[program.targets[k]])
-    if level < row[FOUND]:
-        row[FOUND] = level
-        for j in range(len(program.linear)):
-            row[POINT + j] = x[j]
+def _note_point(problem: DenseProblem, x: Array, results: Results, node: int) -> None:
+    """Keep the point (x, A x) if the function is lower there than at any before."""
+    level = problem.constant
+    for j in range(len(problem.linear)):
+        level += problem.linear[j] * x[j]
+    for k in range(len(problem.targets)):
+        level += value(problem.table, k, x[problem.targets[k]])
+    if level < results.least[node]:
+        results.least[node] = level
+        for j in range(len(problem.linear)):
+            results.x[node, j] = x[j]
 
 
 @borrowing
@@ -102,7 +143,7 @@ def _cut(
         low, high = shrink(table, k, low, high, price - slope, gap + intercept + price * side + noise)
     if low > high:
         return False
-    least = widths[k] + 1e-6 * max(-low, high)
+    least = widths[k] + NARROWEST * max(-low, high)
     box[0, k], box[1, k] = max(box[0, k], min(low, high - least)), min(box[1, k], max(high, low + least))
     return True
 
@@ -117,52 +158,68 @@ def cut_all(table: Array, widths: Array, box: Array, ends: Array, lines: Array, 
 
 
 @compiled
+def _tighten(
+    problem: DenseProblem, state: Array, box: Array, lp: _SecantLp, errors: Array, gap: float, room: float
+) -> bool:
+    """Shrink a rectangle by the multipliers and the tableau of its solved LP. Return False if nothing is left."""
+    targets, count, used = problem.targets, len(problem.targets), 0
+    ends, prices, basic = np.empty((2, count)), np.empty(count), np.empty(count, np.int64)
+    for k in range(count):
+        prices[k], basic[used] = multipliers(state)[targets[k]], targets[k]
+        if prices[k] == 0 and errors[k] > _WORTH_TIGHTENING * gap:
+            used += 1
+    if used and not reduce_ranges(state, problem.A, lp.cost, lp.lower, lp.upper, room, basic[:used]):
+        return False
+    for k in range(count):
+        ends[0, k], ends[1, k] = lp.lower[targets[k]], lp.upper[targets[k]]
+    return cut_all(problem.table, problem.widths, box, ends, lp.lines, prices, gap)
+
+
+@compiled
 def work(
-    program: Program, state: Array, box: Array, spans: Array, row: Array, level: float, enough: float, turns: int
+    problem: DenseProblem,
+    state: Array,
+    box: Array,
+    spans: Array,
+    results: Results,
+    node: int,
+    level: float,
+    enough: float,
+    turns: int,
 ) -> int:
     """Solve the LP of the secants over `spans`, which for a bound is `box` itself, and return its status.
 
     It may stop once the bound reaches `enough`. With `turns` above 0 the LP must be solved already. Each turn
     then shrinks the rectangle around the points below `level` and solves again, for as long as that pays.
     """
-    A, targets, size, count = program.A, program.targets, len(program.linear), len(program.targets)
-    limits, lines, ends = np.empty((2, len(program.lower))), np.empty((2, count)), np.empty((2, count))
-    costs, prices, basic = np.empty((2, size)), np.empty(count), np.empty(count, np.int64)
-    cost, errors = costs[0], POINT + size + count
-    offset, status = _load(program, box, spans, limits, costs, lines), int(row[STATUS])
+    lp, t, errors = _workspace(problem), results.t[node], results.errors[node]
+    offset = _load(problem, box, spans, lp)
     for _ in range(max(turns, 1)):
-        before = row[BOUND]
+        before, latest = results.bound[node], results.latest[node]
         if turns:
-            if not (status == OPTIMAL and row[LATEST] > -math.inf and before < enough):
+            if not (results.status[node] == OPTIMAL and latest > -math.inf and before < enough):
                 break
-            gap, used = level - row[LATEST], 0
-            for k in range(count):
-                prices[k], basic[used] = multipliers(state)[targets[k]], targets[k]
-                used += prices[k] == 0 and row[errors + k] > 1e-6 * gap
             room = level - offset + 2 * ROUNDOFF * abs(level - offset)
-            is_left = not used or reduce_ranges(state, A, cost, limits[0], limits[1], room, basic[:used])
-            for k in range(count):
-                ends[0, k], ends[1, k] = limits[0, targets[k]], limits[1, targets[k]]
-            if not (is_left and cut_all(program.table, program.widths, box, ends, lines, prices, gap)):
-                row[BOUND] = math.inf
+            if not _tighten(problem, state, box, lp, errors, level - latest, room):
+                results.bound[node] = math.inf
                 break
-            offset = _load(program, box, box, limits, costs, lines)
-        status, bound = solve(state, A, cost, limits[0], limits[1], enough - offset)
-        row[STATUS] = status
-        row[LATEST] = bound + offset - 2 * ROUNDOFF * abs(bound + offset) if bound < math.inf else bound
-        row[SOLVES] += 1
-        row[PIVOTS] += pivots(state)
-        if row[LATEST] > before:
-            row[BOUND] = row[LATEST]
+            offset = _load(problem, box, box, lp)
+        status, bound = solve(state, problem.A, lp.cost, lp.lower, lp.upper, enough - offset)
+        latest = bound + offset - 2 * ROUNDOFF * abs(bound + offset) if bound < math.inf else bound
+        results.status[node], results.latest[node] = status, latest
+        results.counts[0] += 1
+        results.counts[1] += pivots(state)
+        if latest > before:
+            results.bound[node] = latest
         if status == OPTIMAL:
             x = point(state)
-            _note_point(program, x, row)
-            for k in range(count):
-                t = row[POINT + size + k] = min(max(x[targets[k]], box[0, k]), box[1, k])
-                row[errors + k] = value(program.table, k, t) - lines[0, k] * t - lines[1, k]
-        if row[BOUND] - before < WORTH_A_TURN * (level - before):
+            _note_point(problem, x, results, node)
+            for k in range(len(t)):
+                t[k] = min(max(x[problem.targets[k]], box[0, k]), box[1, k])
+                errors[k] = value(problem.table, k, t[k]) - lp.lines[0, k] * t[k] - lp.lines[1, k]
+        if results.bound[node] - before < WORTH_A_TURN * (level - before):
             break
-    return status
+    return int(results.status[node])
 
 
 @vectorised
@@ -179,46 +236,54 @@ def _complete(A: Array, known: Array, x: Array) -> None:
 
 
 @compiled
-def probe(program: Program, scratch: Array, height: int, box: Array, row: Array, level: float, forms: Array) -> bool:
+def probe(
+    problem: DenseProblem,
+    state: Array,
+    height: int,
+    box: Array,
+    results: Results,
+    node: int,
+    level: float,
+    forms: Array,
+) -> bool:
     """Find the ranges of some forms by LPs, among the points whose secant cost is at most `level`.
 
-    The LPs use the first `height` rows, for which `scratch` is a state. The node's own LP must be solved, and is
+    The LPs use the first `height` rows, for which `state` is a spare state. The node's own LP must be solved, and is
     out of date afterwards. The farther ends come first, and an end that an LP's point came near needs no LP.
     Return False if the engine failed on one.
     """
-    A, size, gap, free = program.A, len(program.linear), level - row[LATEST], program.free_row
-    limits, costs, lines = np.empty((2, len(program.lower))), np.empty((2, size)), np.empty((2, len(program.targets)))
-    offset, seen, x = _load(program, box, box, limits, costs, lines), np.empty(lines.shape), np.empty(size + len(A))
-    cost = costs[0]
+    A, size, gap, free = problem.A, len(problem.linear), level - results.latest[node], problem.free_row
+    lp, seen, x = _workspace(problem), np.empty(box.shape), np.empty(size + len(A))
+    offset, cost = _load(problem, box, box, lp), lp.cost
     for j in range(size):
         A[free, j] = cost[j]
-    rows, lower, upper = A[:height], limits[0][: size + height], limits[1][: size + height]
-    replace_row(scratch, rows, free)
-    limits[1, size + free] = level - offset + 2 * ROUNDOFF * abs(level - offset)
+    rows, lower, upper = A[:height], lp.lower[: size + height], lp.upper[: size + height]
+    replace_row(state, rows, free)
+    upper[size + free] = level - offset + 2 * ROUNDOFF * abs(level - offset)
     for k in forms:
-        seen[0, k] = seen[1, k] = row[POINT + size + k]
+        seen[0, k] = seen[1, k] = results.t[node, k]
     is_sound = True
     for turn in range(2 * len(forms)):
         k = forms[turn % len(forms)]
-        target, low, high = program.targets[k], box[0, k], box[1, k]
+        target, low, high = problem.targets[k], box[0, k], box[1, k]
         if max(high - seen[1, k], seen[0, k] - low) <= _TOUCHED * (high - low):
             continue
         sign = -1.0 if high - seen[1, k] >= seen[0, k] - low else 1.0
         for j in range(size):
             cost[j] = sign * (A[target - size, j] if target >= size else 1.0 if j == target else 0.0)
-        status, bound = solve(scratch, rows, cost, lower, upper, math.inf)
-        row[SOLVES] += 1
-        row[PIVOTS] += pivots(scratch)
-        is_sound &= status != FAILED
+        status, bound = solve(state, rows, cost, lower, upper, math.inf)
+        results.counts[0] += 1
+        results.counts[1] += pivots(state)
+        is_sound = is_sound and status != FAILED
         if status == OPTIMAL:
-            _complete(A, point(scratch), x)
-            _note_point(program, x, row)
+            _complete(A, point(state), x)
+            _note_point(problem, x, results, node)
             for other in forms:
-                t = x[program.targets[other]]
+                t = x[problem.targets[other]]
                 seen[0, other], seen[1, other] = min(seen[0, other], t), max(seen[1, other], t)
         low, high = (low, min(high, -bound)) if sign < 0 else (max(low, bound), high)
-        if not _cut(program.table, program.widths, box, k, low, high, lines, 0.0, gap):
-            row[BOUND] = math.inf
+        if not _cut(problem.table, problem.widths, box, k, low, high, lp.lines, 0.0, gap):
+            results.bound[node] = math.inf
             break
-        limits[0, target], limits[1, target] = box[0, k], box[1, k]
+        lp.lower[target], lp.upper[target] = box[0, k], box[1, k]
     return is_sound

@@ -28,9 +28,9 @@ _CURVED_FACTORS = replace(_RECTANGULAR, relaxation="outer", heuristic=_LOCAL)
 
 
 def _fastest(model: Any) -> Method:
-    from globopt_concave.model import Model
+    from globopt_concave.model import SplitProblem
 
-    if not isinstance(model, Model):
+    if not isinstance(model, SplitProblem):
         return _CURVED_FACTORS
     if model.parts.rest is not None:
         return _INSEPARABLE

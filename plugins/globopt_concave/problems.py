@@ -58,10 +58,13 @@ class Concave(Problem):
     def to_model(self) -> Model | None:
         return self.model_with(self.objective)
 
+    def tidy(self, points: Array) -> Array:
+        return super().tidy(self.objective.onto_edges(points, self.polytope))
+
     def prepare(self) -> Any:
         from globopt_concave.model import concave_model
 
-        return concave_model(self)
+        return concave_model(self, self.objective)
 
 
 class Multiplicative(Problem):
@@ -107,9 +110,16 @@ class Multiplicative(Problem):
         return self.model_with(product_of_powers(self.factors, self.exponents))
 
     def prepare(self) -> Any:
-        from globopt_concave.model import product_model
+        factors = self.factors
+        if not isinstance(factors, Affine) and all(factor.is_affine for factor in factors):
+            factors = Affine(np.array([one.linear for one in factors]), np.array([one.constant for one in factors]))
+        if isinstance(factors, Affine) and self.sign > 0:
+            from globopt_concave.model import product_model
 
-        return product_model(self)
+            return product_model(self, factors, self.exponents)
+        from globopt_concave.factors import Factors
+
+        return Factors.of(self, self.factors, self.exponents)
 
     def solution(self, point: Array) -> tuple[Array, dict[str, Any]]:
         return point, {"factors": self.factor_values(point).tolist()}

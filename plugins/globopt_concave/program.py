@@ -1,4 +1,4 @@
-"""A model as the arrays that the compiled kernels read."""
+"""A split problem as the arrays that the compiled kernels read."""
 
 import math
 from typing import NamedTuple
@@ -9,8 +9,11 @@ from globopt.bounds.separable import Separable
 from globopt.compiled import compiled
 from globopt.model import Array, Polytope, dense
 
+NARROWEST = 1e-6
+"""A range is not tightened below this share of its ends."""
 
-class Program(NamedTuple):
+
+class DenseProblem(NamedTuple):
     """lower <= (x, A x) <= upper, and the function constant + linear'x + sum_k phi_k((x, A x)[targets[k]]).
 
     A holds the polytope's rows, a free row for range LPs to fill, and a row for each form that is not a variable.
@@ -28,8 +31,8 @@ class Program(NamedTuple):
     free_row: int
 
     @classmethod
-    def of(cls, parts: Separable, polytope: Polytope, lower: Array, upper: Array) -> "Program":
-        """Return the program of a split function whose forms have these ranges."""
+    def of(cls, parts: Separable, polytope: Polytope, lower: Array, upper: Array) -> "DenseProblem":
+        """Return the arrays of a split function whose forms have these ranges."""
         rows, linear = np.ascontiguousarray(dense(polytope.A)), np.array(parts.linear)
         floors = np.concatenate([polytope.lower, polytope.row_lower])
         ceilings = np.concatenate([polytope.upper, polytope.row_upper])
@@ -41,7 +44,7 @@ class Program(NamedTuple):
 def least_widths(parts: Separable, polytope: Polytope, lower: Array, upper: Array) -> Array:
     """Return widths of the forms far above their rounding errors, and above the threshold of a fixed charge."""
     nearest = np.maximum(np.maximum(polytope.lower, -polytope.upper), 0.0)
-    return np.asarray(1e-6 * (abs(parts.forms) @ nearest + np.minimum(upper - lower, 1.0)))
+    return np.asarray(NARROWEST * (abs(parts.forms) @ nearest + np.minimum(upper - lower, 1.0)))
 
 
 @compiled
@@ -51,7 +54,7 @@ def _assemble(
     height, size = rows.shape
     count, total = len(columns), height + 1
     for k in range(count):
-        total += columns[k] < 0
+        total += int(columns[k] < 0)
     A, lower, upper = np.zeros((total, size)), np.empty(size + total), np.empty(size + total)
     targets = np.empty(count, np.int64)
     for i in range(height):

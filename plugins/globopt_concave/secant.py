@@ -10,13 +10,14 @@ from globopt.model import Array
 from globopt.partitions import LargestError, Rectangle
 from globopt_concave.backends import Batch, Compiled, General, count_work
 from globopt_concave.model import model_of
-from globopt_concave.nodes import BOUND, FOUND, POINT
 
 _CELLS_IN_A_BATCH = 400_000
 _LARGEST_BATCH = 128
 _PROBED_AT_ONCE = 4
 _PROBED_AGAIN = 0.8
 _WORTH_PROBING = 1e-3
+_PROGRESS = 1e-13
+"""A point that improves by less than this share is the incumbent again."""
 _QUARTERS = np.array([[0.0], [0.25], [0.75], [1.0]])
 
 
@@ -51,15 +52,14 @@ class Secant(Relaxation):
 
     def bounds(self, batch: Batch, level: float) -> Bounds:
         """Return what a batch now holds, with its points if one improves on `level`."""
-        rows, first = batch.rows, POINT + self.model.polytope.size
-        last, best = first + len(self.model.parts), float(rows[:, FOUND].min())
-        count_work(rows)
-        is_better = best + self.model.parts.error + 1e-13 * abs(best) < level
+        results, best = batch.results, float(batch.results.least.min())
+        count_work(results)
+        is_better = best + self.model.parts.error + _PROGRESS * abs(best) < level
         return Bounds(
-            self.model.cost(rows[:, BOUND]),
-            rows[rows[:, FOUND] < level, POINT:first] if is_better else None,
-            points=rows[:, first:last],
-            errors=rows[:, last:],
+            self.model.cost(results.bound),
+            results.x[results.least < level] if is_better else None,
+            points=results.t,
+            errors=results.errors,
             regions=Rectangle(batch.boxes),
             warm=batch.warm,
             notes=batch,
@@ -75,7 +75,7 @@ class Reduction(Tightening):
 
     def tighten(self, nodes: Nodes, found: Bounds, cutoff: float) -> Bounds:
         level, enough = self.secant.levels(cutoff)
-        chosen = ((found.notes.rows[:, BOUND] < enough) & (nodes.depths <= self.depth)).nonzero()[0]
+        chosen = ((found.notes.results.bound < enough) & (nodes.depths <= self.depth)).nonzero()[0]
         if cutoff == np.inf or not len(chosen):
             return found
         batch = found.notes.copy()
@@ -111,9 +111,8 @@ class RangeLp(Reduction):
         self.depth = depth
 
     def narrow(self, batch: Batch, index: int, level: float, enough: float) -> None:
-        row, count = batch.rows[index], batch.boxes.shape[2]
-        errors, due = row[len(row) - count :], np.full(count, np.inf)
-        while row[BOUND] < enough and 0 < (gap := level - row[BOUND]) < np.inf:
+        bounds, errors, due = batch.results.bound, batch.results.errors[index], np.full(batch.boxes.shape[2], np.inf)
+        while bounds[index] < enough and 0 < (gap := level - bounds[index]) < np.inf:
             if not len(forms := ((errors > _WORTH_PROBING * gap) & (gap < due)).nonzero()[0]):
                 return
             forms = forms[(-errors[forms]).argsort()[: min(_PROBED_AT_ONCE, self.secant.batch_size // 2)]]

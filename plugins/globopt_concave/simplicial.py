@@ -7,26 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from globopt.bounds.planes import Hull
 from globopt.errors import InputError
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Tightening
 from globopt.lp import LinearProgram, LpSolution
 from globopt.model import Array
 from globopt.partitions import Simplex
-from globopt_concave.clipping import crossings
+from globopt_concave.minorant import ROUNDING, Minorant
 from globopt_concave.model import model_of
-from globopt_concave.patch import Patch
 from globopt_concave.subspace import Subspace
-
-_ROUNDING = 2e-15
 
 
 class Multipliers(NamedTuple):
     """What an LP's duals say of the feasible points in a simplex, as two affine functions given at its vertices.
 
-    The function is at least patch + `terms` there, and `slacks()` is not negative.
+    The function is at least minorant + `terms` there, and `slacks()` is not negative.
     """
 
-    patch: Patch
+    minorant: Minorant
     terms: Array
     slacks: Callable[[], Array]
 
@@ -38,10 +36,10 @@ class OnSimplices(Relaxation, ABC):
         self.subspace, self.model, self.space = subspace, subspace.model, subspace.space
 
     def bound_one(self, region: Simplex, cutoff: float, warm: Any) -> Bounds:
-        patch = Patch(self.subspace, region.vertices)
-        if patch.is_empty or not np.isfinite(patch.values).all():
-            return Bounds(np.inf if patch.is_empty else -np.inf)
-        level, solution, multipliers = self.relax(patch, self.model.level(cutoff), warm)
+        minorant = Minorant(self.subspace.h, region.vertices)
+        if minorant.is_empty or not np.isfinite(minorant.values).all():
+            return Bounds(np.inf if minorant.is_empty else -np.inf)
+        level, solution, multipliers = self.relax(minorant, self.model.level(cutoff), warm)
         return Bounds(
             float(self.model.cost(level)),
             self.subspace.candidates(solution.x),
@@ -51,7 +49,7 @@ class OnSimplices(Relaxation, ABC):
         )
 
     @abstractmethod
-    def relax(self, patch: Patch, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
+    def relax(self, minorant: Minorant, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
         """Return a bound on the level, the LP's solution and its multipliers. The cutoff is a level too."""
 
 
@@ -67,28 +65,28 @@ class Envelope(OnSimplices):
         self._span = subspace.spanned(len(subspace.places) + 1, 1.0)
         self._span.program.set_row_bounds(1.0, 1.0, -1)
 
-    def relax(self, patch: Patch, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
+    def relax(self, minorant: Minorant, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
         outside = self.subspace.outside
-        level, solution = self._solve(patch, outside, cutoff, warm)
+        level, solution = self._solve(minorant, outside, cutoff, warm)
         if solution.reduced_costs is None or not np.isfinite(level):
             return level, solution, None
 
         def slacks() -> Array:
             # Where other variables cost something too, only a second LP bounds the envelope alone.
-            return patch.values - (self._solve(patch, 0.0, np.inf, solution.warm)[0] if outside.any() else level)
+            return minorant.values - (self._solve(minorant, 0.0, np.inf, solution.warm)[0] if outside.any() else level)
 
-        terms = level + solution.reduced_costs[self._span.weights].clip(min=0.0) - patch.values
-        return level, solution, Multipliers(patch, terms, slacks)
+        terms = level + solution.reduced_costs[self._span.weights].clip(min=0.0) - minorant.values
+        return level, solution, Multipliers(minorant, terms, slacks)
 
-    def _solve(self, patch: Patch, outside: Array | float, cutoff: float, warm: Any) -> tuple[float, LpSolution]:
+    def _solve(self, minorant: Minorant, outside: Array | float, cutoff: float, warm: Any) -> tuple[float, LpSolution]:
         """Vertices and values are measured from the lowest one, which keeps the LP of a small simplex well scaled."""
-        span, lowest = self._span, patch.values.argmin()
-        base, floor, cost = patch.vertices[lowest], patch.values[lowest], np.zeros(self._span.size)
-        cost[: self.subspace.size], cost[span.weights] = outside, patch.values - floor
-        span.place(base, patch.vertices - base)
+        span, lowest = self._span, minorant.values.argmin()
+        base, floor, cost = minorant.vertices[lowest], minorant.values[lowest], np.zeros(self._span.size)
+        cost[: self.subspace.size], cost[span.weights] = outside, minorant.values - floor
+        span.place(base, minorant.vertices - base)
         span.program.set_cost(cost)
         solution = span.program.solve(warm, cutoff - floor)
-        return solution.bound + floor - _ROUNDING * np.abs(patch.values).max(), solution
+        return solution.bound + floor - ROUNDING * np.abs(minorant.values).max(), solution
 
 
 def envelope(setup: Setup) -> Envelope:
@@ -104,18 +102,20 @@ class Linearised(OnSimplices):
         self._program, places = LinearProgram(self.subspace.polytope), self.subspace.places
         self._lower, self._upper = self.subspace.polytope.lower[places], self.subspace.polytope.upper[places]
 
-    def envelope_slope(self, patch: Patch) -> Array:
+    def envelope_slope(self, minorant: Minorant) -> Array:
         """Return the slope of the affine function that agrees with h at the vertices."""
-        edges, units = patch.vertices[1:] - patch.vertices[0], self.space.units
-        return np.asarray(np.linalg.lstsq(edges / units, patch.values[1:] - patch.values[0], rcond=1e-13)[0] / units)
+        edges, units = minorant.vertices[1:] - minorant.vertices[0], self.space.units
+        return np.asarray(
+            np.linalg.lstsq(edges / units, minorant.values[1:] - minorant.values[0], rcond=1e-13)[0] / units
+        )
 
     def minimise(
-        self, patch: Patch, slope: Array, lower: Array, upper: Array, cutoff: float, warm: Any
+        self, minorant: Minorant, slope: Array, lower: Array, upper: Array, cutoff: float, warm: Any
     ) -> tuple[float, LpSolution, Multipliers | None]:
         """Minimise over lower <= z <= upper. The intercept is that of (4.17), so any slope gives a valid bound."""
-        places, vertices = self.subspace.places, patch.vertices
-        heights, noise = vertices @ slope, _ROUNDING * len(vertices) * (np.abs(vertices) @ np.abs(slope)).max()
-        intercept = float((patch.values - heights).min() - noise)
+        places, vertices = self.subspace.places, minorant.vertices
+        heights, noise = vertices @ slope, ROUNDING * len(vertices) * (np.abs(vertices) @ np.abs(slope)).max()
+        intercept = float((minorant.values - heights).min() - noise)
         cost = np.zeros(self.subspace.polytope.size)
         cost[places] = slope
         self._program.set_cost(cost)
@@ -128,7 +128,11 @@ class Linearised(OnSimplices):
             rents = np.where(prices == 0, 0.0, prices * (vertices - np.where(prices > 0, lower, upper)))
         # A bound of the feasible set that cuts through the simplex is a constraint like the rows, and is priced out.
         terms = solution.bound - heights + rents[:, (rents >= 0).all(axis=0)].sum(axis=1) - noise
-        return solution.bound + intercept, solution, Multipliers(patch, terms, lambda: heights - solution.bound + noise)
+        return (
+            solution.bound + intercept,
+            solution,
+            Multipliers(minorant, terms, lambda: heights - solution.bound + noise),
+        )
 
 
 class TwoPhase(Linearised):
@@ -137,11 +141,13 @@ class TwoPhase(Linearised):
     The box holds the simplex, so this is below the envelope LP's bound. Source: Nagai (2006), (3.10) and (3.14).
     """
 
-    def relax(self, patch: Patch, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
-        lower = np.maximum(patch.vertices.min(axis=0), self._lower)
-        upper = np.minimum(patch.vertices.max(axis=0), self._upper)
-        level, solution, multipliers = self.minimise(patch, self.envelope_slope(patch), lower, upper, cutoff, warm)
-        return max(level, patch.values.min()), solution, multipliers
+    def relax(self, minorant: Minorant, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
+        lower = np.maximum(minorant.vertices.min(axis=0), self._lower)
+        upper = np.minimum(minorant.vertices.max(axis=0), self._upper)
+        level, solution, multipliers = self.minimise(
+            minorant, self.envelope_slope(minorant), lower, upper, cutoff, warm
+        )
+        return max(level, minorant.values.min()), solution, multipliers
 
 
 class Revised(Linearised):
@@ -156,14 +162,14 @@ class Revised(Linearised):
         super().__init__(setup)
         self._shortest = delta * ((self.space.upper - self.space.lower) / self.space.units).max(initial=0.0)
 
-    def relax(self, patch: Patch, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
+    def relax(self, minorant: Minorant, cutoff: float, warm: Any) -> tuple[float, LpSolution, Multipliers | None]:
         from scipy.spatial.distance import pdist
 
-        if pdist(patch.vertices / self.space.units).min(initial=np.inf) >= self._shortest:
-            slope = self.envelope_slope(patch)
+        if pdist(minorant.vertices / self.space.units).min(initial=np.inf) >= self._shortest:
+            slope = self.envelope_slope(minorant)
         else:
-            slope = np.nan_to_num(patch.gradient(patch.vertices.mean(axis=0)), posinf=0.0, neginf=0.0)
-        return self.minimise(patch, slope, self._lower, self._upper, cutoff, warm)
+            slope = np.nan_to_num(minorant.gradient(minorant.vertices.mean(axis=0)), posinf=0.0, neginf=0.0)
+        return self.minimise(minorant, slope, self._lower, self._upper, cutoff, warm)
 
 
 class Lagrangian(Tightening):
@@ -192,15 +198,15 @@ class Lagrangian(Tightening):
 
     def level(self, multipliers: Multipliers) -> float:
         """Return the Lagrangian bound on the level; inf if the half-space misses the simplex."""
-        patch, terms, slacks = multipliers.patch, multipliers.terms, multipliers.slacks()
+        minorant, terms, slacks = multipliers.minorant, multipliers.terms, multipliers.slacks()
         if not np.isfinite(slacks).all():
             return -np.inf
-        at_vertices = patch.values + terms
+        at_vertices = minorant.values + terms
         if (
             len(self._scales) == 1
             and (at_vertices[slacks >= 0] <= at_vertices.min() + 1e-13 * np.abs(terms).max()).any()
         ):
-            return float(at_vertices.min() - _ROUNDING * np.abs(terms).max())  # No cut point can be lower.
-        corners = crossings(np.column_stack([patch.vertices, terms]), slacks)
-        levels = patch(corners[:, :-1]) + self._scales[:, None] * corners[:, -1]
-        return float(levels.min(axis=1, initial=np.inf).max() - _ROUNDING * np.abs(terms).max())
+            return float(at_vertices.min() - ROUNDING * np.abs(terms).max())  # No cut point can be lower.
+        corners = Hull.simplex(np.column_stack([minorant.vertices, terms])).where(slacks).points
+        levels = minorant(corners[:, :-1]) + self._scales[:, None] * corners[:, -1]
+        return float(levels.min(axis=1, initial=np.inf).max() - ROUNDING * np.abs(terms).max())

@@ -9,68 +9,69 @@ from globopt.hooks import Space
 from globopt.lp import LinearProgram, extrema, minima
 from globopt.model import Affine, Array, Function, Polytope, dense
 from globopt.partitions import affine_space
-from globopt_concave.model import Model
-from globopt_concave.patch import Patch
-from globopt_concave.recession import nonlinear_arguments
+from globopt_concave.minorant import ROUNDING, Minorant, Reduced
+from globopt_concave.model import SplitProblem
+from globopt_concave.ranges import nonlinear_arguments
 
-_ROUNDING = 2e-15
 _DEPENDENT = 1e-13
 
 
 class Subspace:
-    """function(x) = constant + outside'x + h(z), where z = coordinates @ x and h is concave.
+    """function(x) = outside'x + h(z), where z = coordinates @ x and h is concave.
 
     The coordinates are the nonlinear variables, or a basis of the nonlinear arguments if that is smaller.
     With `lift`, what is left of the linear part becomes the first coordinate, as in Nagai (2006), (4.38).
     `polytope` has a column for each coordinate: the variable itself, or a new one after the problem's own.
     """
 
-    def __init__(self, model: Model, lift: bool) -> None:
+    def __init__(self, model: SplitProblem, lift: bool) -> None:
         self.model, parts = model, model.parts
         self.size = model.polytope.size
         self.coordinates, self.columns, arguments = _basis(dense(nonlinear_arguments(parts)), model.function)
         own = self.columns >= 0
-        self.outside, self.linear = parts.linear.copy(), np.where(own, parts.linear[self.columns], 0.0)
+        self.outside, self._linear = parts.linear.copy(), np.where(own, parts.linear[self.columns], 0.0)
         self.outside[self.columns[own]] = 0.0
-        self.constant = parts.constant - parts.error - _ROUNDING * abs(parts.constant)
+        self._constant = parts.constant - parts.error - ROUNDING * abs(parts.constant)
         self._describe(arguments, model.polytope)
         if lift and self.outside.any():
             self._lift(arguments)
 
     def _describe(self, arguments: Array, polytope: Polytope) -> None:
-        """Set the pieces of h, the space and the polytope for the present coordinates."""
+        """Set h, the space and the polytope for the present coordinates."""
         parts, count = self.model.parts, len(self.model.parts)
-        self.forms, terms = arguments[:count], []
+        terms = []
         for term in parts.rest.terms if parts.rest else ():
             rows = slice(count, count := count + len(term.argument))
             terms.append(replace(term, argument=Affine(arguments[rows], term.argument.b)))
-        self.terms = Function(0.0, self.linear, terms=tuple(terms))
-        """The linear part in z, and the min, max and norm terms."""
+        order = self.columns.argsort()
+        called = tuple((one, order[self.columns[order].searchsorted(one.columns)]) for one in self.model.callables)
+        rest = Function(0.0, self._linear, terms=tuple(terms))
+        self.h = Reduced(self.model, self._constant, arguments[: len(parts)], rest, called)
         space, own = affine_space(polytope, Affine(self.coordinates, np.zeros(len(self.columns)))), self.columns >= 0
         lower = np.where(own, np.maximum(space.lower, polytope.lower[self.columns]), space.lower)
         upper = np.where(own, np.minimum(space.upper, polytope.upper[self.columns]), space.upper)
         self.space = Space(lower, np.maximum(lower, upper), self._coordinates_of, space.support)
         self._feasible, self.places = polytope, np.where(own, self.columns, self.size + (~own).cumsum() - 1)
         links, zeros = np.hstack([self.coordinates[~own], -np.eye((~own).sum())]), np.zeros((~own).sum())
-        self.polytope = widened(polytope, lower[~own], upper[~own]).with_rows(links, zeros, zeros)
+        self.polytope = polytope.with_variables(lower[~own], upper[~own]).with_rows(links, zeros, zeros)
 
     def _lift(self, arguments: Array) -> None:
         polytope, scale = self.model.polytope, np.abs(self.outside).max()
         row = -self.outside / scale
         reach = np.abs(np.nan_to_num([polytope.lower, polytope.upper], posinf=0.0, neginf=0.0)).max(axis=0)
-        self.constant -= _ROUNDING / 10 * np.abs(self.outside) @ reach
+        self._constant -= ROUNDING / 10 * np.abs(self.outside) @ reach
         if minima(polytope, row[None]).bounds[0] == -np.inf:
             polytope = polytope.with_rows(row[None], np.array([-self._ceiling() / scale]), np.array([np.inf]))
         self.coordinates, self.columns = np.vstack([row, self.coordinates]), np.insert(self.columns, 0, -1)
-        self.outside, self.linear = np.zeros(self.size), np.insert(self.linear, 0, -scale)
+        self.outside, self._linear = np.zeros(self.size), np.insert(self._linear, 0, -scale)
         self.__dict__.pop("centre", None)
         self._describe(np.insert(arguments, 0, 0.0, axis=1), polytope)
 
     def _ceiling(self) -> float:
         """Return a limit on outside'x at a minimiser: a feasible point's level, less the least that h can be."""
         lower, upper = self.space.lower, self.space.upper
-        patch = Patch(self, np.vstack([lower, lower + np.diag(len(lower) * (upper - lower))]))
-        spread = float(self.model.function(self.centre)) - self.constant - patch.values.min()
+        minorant = Minorant(self.h, np.vstack([lower, lower + np.diag(len(lower) * (upper - lower))]))
+        spread = float(self.model.function(self.centre)) - minorant.values.min()
         return spread + 1e-3 * (1 + abs(spread))
 
     def _coordinates_of(self, points: Array) -> Array:
@@ -82,30 +83,18 @@ class Subspace:
         ends = extrema(self._feasible, np.vstack([self.coordinates, np.zeros(self.size)]))
         return np.asarray(np.nanmean(np.concatenate([end.points for end in ends]), axis=0))
 
-    def called(self, z: Array) -> Array:
-        """Return the sum of the callables at each row of z; NaN outside their domain."""
-        return np.asarray(sum(box.value(self._variables(z)) for box in self.model.function.callables))
-
-    def called_slope(self, z: Array) -> Array:
-        """Return the gradient of the callables at one z."""
-        slope = sum(box.gradient(self._variables(z)) for box in self.model.function.callables)
-        return np.where(self.columns >= 0, np.asarray(slope)[self.columns], 0.0)
-
-    def _variables(self, z: Array) -> Array:
-        points, own = np.tile(self.centre, (*z.shape[:-1], 1)), self.columns >= 0
-        points[..., self.columns[own]] = z[..., own]
-        return points
-
     def spanned(self, count: int, ceiling: float) -> "Span":
         """Return an LP over the points whose coordinates are a base plus a combination of `count` directions."""
         return Span(self, count, ceiling)
 
     def candidates(self, x: Array | None) -> Array | None:
-        """Return an LP's point in the problem's variables. A callable also gets it moved a hair into its domain."""
+        """Return an LP's point in the problem's variables, and the near ones at which each callable is lowest."""
         if x is None:
             return None
-        x = x[: self.size]
-        return np.array([x, x + 1e-14 * (self.centre - x)]) if self.model.function.callables else x[None]
+        points = np.tile(x[: self.size], (1 + len(self.model.callables), 1))
+        for index, planes in enumerate(self.model.callables, 1):
+            points[index:, planes.columns] = planes.lowest_near(points[index, planes.columns][None])[0]
+        return points
 
 
 class Span:
@@ -117,7 +106,7 @@ class Span:
         rows = np.zeros((dimension + 1, size + count))
         rows[np.arange(dimension), subspace.places] = rows[-1, size:] = 1.0
         free = np.full(dimension + 1, np.inf)
-        polytope = widened(polytope, np.zeros(count), np.full(count, ceiling)).with_rows(rows, -free, free)
+        polytope = polytope.with_variables(np.zeros(count), np.full(count, ceiling)).with_rows(rows, -free, free)
         self.program, self.size = LinearProgram(polytope), size + count
         self.rows, self.weights = height + np.arange(dimension), size + np.arange(count)
         self._entries = np.tile(self.rows, count), self.weights.repeat(dimension)
@@ -126,18 +115,6 @@ class Span:
         """Set the base, and the directions as rows."""
         self.program.set_entries(*self._entries, -directions.ravel())
         self.program.set_row_bounds(base, base, self.rows)
-
-
-def widened(polytope: Polytope, lower: Array, upper: Array) -> Polytope:
-    """Return the polytope with more variables, which have these bounds and are in no row."""
-    height, size = polytope.A.shape
-    if isinstance(polytope.A, np.ndarray):
-        A = np.hstack([polytope.A, np.zeros((height, len(lower)))])
-    else:
-        A = polytope.A.copy()
-        A.resize(height, size + len(lower))
-    floors, ceilings = np.concatenate([polytope.lower, lower]), np.concatenate([polytope.upper, upper])
-    return Polytope(A, polytope.row_lower, polytope.row_upper, floors, ceilings)
 
 
 def _basis(arguments: Array, function: Function) -> tuple[Array, Array, Array]:

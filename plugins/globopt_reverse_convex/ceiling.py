@@ -12,14 +12,14 @@ from globopt.model import Array
 from globopt.partitions import Rectangle
 from globopt_reverse_convex.boxes.secant import Secant
 from globopt_reverse_convex.local import EdgeSearch
-from globopt_reverse_convex.model import Program
+from globopt_reverse_convex.model import StandardForm
 
 _ROUNDS = 3
 _MARGIN = 1e-3
 """A range keeps this share of its first width on each side: cones and simplices cannot resolve a sliver."""
 
 
-def focused(program: Program) -> Program:
+def focused(program: StandardForm) -> StandardForm:
     """Return the program over the points that local searches, and the secants of the first rectangle, leave open."""
     if (start := relaxed(program).x) is None:
         return program
@@ -35,7 +35,7 @@ def focused(program: Program) -> Program:
     return program
 
 
-def _capped(program: Program, *found: Array | None) -> Program:
+def _capped(program: StandardForm, *found: Array | None) -> StandardForm:
     """Return the program with a ceiling a little above the best feasible point found, if that lowers it."""
     known = cheapest(program, np.concatenate([rows for rows in found if rows is not None]))
     if not len(known):
@@ -47,7 +47,7 @@ def _capped(program: Program, *found: Array | None) -> Program:
     return with_cost_between(replace(program, known=known, ceiling=ceiling), -np.inf, ceiling)
 
 
-def _shrunk(program: Program, margins: Array) -> tuple[Program, Array]:
+def _shrunk(program: StandardForm, margins: Array) -> tuple[StandardForm, Array]:
     """Return the program over the ranges that the relaxation `secant` leaves, and its candidates."""
     relaxation, parts, polytope = Secant(program), program.parts, program.polytope
     root = Rectangle.between(relaxation.space.lower[None], relaxation.space.upper[None])
@@ -70,7 +70,7 @@ def _shrunk(program: Program, margins: Array) -> tuple[Program, Array]:
     return program, found.candidates
 
 
-def relaxed(program: Program) -> LpSolution:
+def relaxed(program: StandardForm) -> LpSolution:
     """Solve the LP without the nonlinear constraint. Raises `Infeasible`."""
     solution = LinearProgram(program.polytope, program.cost).solve()
     if solution.status == "infeasible":
@@ -79,14 +79,14 @@ def relaxed(program: Program) -> LpSolution:
 
 
 @np.errstate(all="ignore")
-def cheapest(program: Program, points: Array) -> Array:
+def cheapest(program: StandardForm, points: Array) -> Array:
     """Return the cheapest of the points that is feasible, as a row, or no rows."""
     points = program.problem.tidy(points)
     points = points[program.problem.feasible(points)]
     return points[(points @ program.cost).argsort()[:1]]
 
 
-def with_cost_between(program: Program, floor: float, ceiling: float) -> Program:
+def with_cost_between(program: StandardForm, floor: float, ceiling: float) -> StandardForm:
     """Return the program with one more row, on cost'x, and the bounds that follow from it."""
     polytope = program.polytope.with_rows(program.cost[None], np.array([floor]), np.array([ceiling]))
     return replace(program, polytope=enclose(polytope))

@@ -11,7 +11,7 @@ from globopt.model import Array, dense
 from globopt_reverse_convex.boxes.descent import PROGRESS, STEPS, descend, explore
 from globopt_reverse_convex.boxes.lines import load, touch
 from globopt_reverse_convex.boxes.secant import suits_kernels
-from globopt_reverse_convex.model import Program
+from globopt_reverse_convex.model import StandardForm
 
 _SEEDS = 12
 _SEED_ENTRIES = 300_000
@@ -29,7 +29,7 @@ class EdgeSearch(Heuristic):
 
     restarts = True
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: StandardForm) -> None:
         self._program, self._lifting, self._size = program, program.lifting, program.polytope.size
         self._sides = self._lifting.sides
         load(self._lifting.curves, self._lifting.box, self._sides)

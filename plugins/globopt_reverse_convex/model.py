@@ -2,29 +2,26 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from globopt.bounds.separable import Separable, split
-from globopt.errors import InputError
-from globopt.lp import enclose, ranges
-from globopt.model import Affine, Array, Constraint, Function, Polytope
-from globopt_reverse_convex.problem import ReverseConvex
+from globopt.bounds.planes import Planes
+from globopt.bounds.separable import Separable
+from globopt.model import Array, Function, Polytope, Problem
+from globopt.numerics import ROUNDOFF
+from globopt_reverse_convex.boxes.lifting import Lifting, lift
 
-if TYPE_CHECKING:
-    from globopt_reverse_convex.boxes.lifting import Lifting
-
-EPSILON = float(np.finfo(float).eps)
+EPSILON = 2 * ROUNDOFF
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class StandardForm:
     """min cost'x + offset over the polytope, with excess(x) <= 0."""
 
-    problem: ReverseConvex
+    problem: Problem
     cost: Array
     offset: float
     excess: Function
@@ -54,53 +51,21 @@ class Program:
         return np.where(np.isfinite(levels), np.nextafter(levels + self.offset, -np.inf), levels)
 
     @cached_property
-    def lifting(self) -> "Lifting":
+    def callables(self) -> tuple[Planes, ...]:
+        """The callables, on the user's own polytope, within whose bounds they are trusted."""
+        return tuple(Planes(function, self.problem.polytope) for function in self.excess.callables)
+
+    @cached_property
+    def lifting(self) -> Lifting:
         """The program behind rectangles and the local search."""
-        from globopt_reverse_convex.boxes.lifting import lift
-
-        return lift(self)
+        return lift(self.polytope, self.parts, self.cost, self.box_is_safe)
 
 
-def prepare(problem: ReverseConvex) -> Program:
-    """Check the curvature and the domain, split the constraint, and bound what the polytope leaves unbounded."""
-    polytope, excess, box_is_safe = _checked(problem.polytope, problem.constraints[0])
-    parts = split(excess, polytope.lower, polytope.upper)
-    parts = replace(parts, error=parts.error + EPSILON * abs(excess.constant))
-    cost, offset = problem.sign * problem.objective.linear, problem.sign * problem.objective.constant
-    program = Program(problem, cost, offset, excess, parts, polytope, box_is_safe, np.empty((0, problem.size)))
-    if (polytope.upper - polytope.lower).max() < np.inf:
-        return program
-    from globopt_reverse_convex.recession import confined
-
-    return confined(program)
-
-
-def _checked(polytope: Polytope, constraint: Constraint) -> tuple[Polytope, Function, bool]:
-    """Return the polytope with its implied bounds, the excess, and whether the box alone shows its concavity."""
-    function, lower, upper = constraint.function, constraint.lower, constraint.upper
-    if function.is_affine or (lower, upper) == (-np.inf, np.inf):
-        sides = np.array([[lower], [upper]]) - function.constant
-        return enclose(polytope.with_rows(function.linear[None], *sides)), Function(-1.0, 0 * function.linear), True
-    if np.isfinite(upper - lower):
-        raise InputError(
-            "has both lb and ub, and only one can be reverse convex; the class dc would fit", "constraints[0]"
-        )
-    for box in function.callables:
-        if box.depends_on is not None and not all(0 <= index < polytope.size for index in box.depends_on):
-            raise InputError(f"depends_on must list variables from 0 to {polytope.size - 1}", box.field)
-    polytope = enclose(polytope)
-    curvature, side = ("concave", "ub") if upper < np.inf else ("convex", "lb")
-    advice = f"with {side} the function must be {curvature}, and the class dc takes any curvature"
-
-    def over_polytope(argument: Affine) -> tuple[Array, Array]:
-        return ranges(polytope, argument.A, argument.b)
-
-    try:
-        function.check(curvature, lambda argument: argument.over_box(polytope.lower, polytope.upper), advice)
-        box_is_safe = True
-    except InputError:  # The box may reach farther than the polytope does.
-        function.check(curvature, over_polytope, advice)
-        box_is_safe = False
-    if upper < np.inf:
-        return polytope, replace(function, constant=function.constant - upper), box_is_safe
-    return polytope, replace(-function, constant=lower - function.constant), box_is_safe
+def plane_below(callables: tuple[Planes, ...], lower: Array, upper: Array) -> tuple[Array, float]:
+    """Return the slopes and the intercept of a plane below the sum of some callables, on the feasible part of a box."""
+    slopes, intercepts = np.zeros(len(lower)), []
+    for planes in callables:
+        plane = planes.on_box(lower[planes.columns], upper[planes.columns])
+        slopes[planes.columns] += plane.slopes
+        intercepts.append(plane.intercept)
+    return slopes, math.inf if math.inf in intercepts else sum(intercepts)

@@ -7,7 +7,7 @@ from globopt.model import Problem
 from globopt_reverse_convex.problem import ReverseConvex
 
 if TYPE_CHECKING:
-    from globopt_reverse_convex.model import Program
+    from globopt_reverse_convex.model import StandardForm
 
 _CLASS, _LOCAL, _SURROGATE = ("reverse-convex",), ("local-search",), ("surrogate",)
 
@@ -16,11 +16,9 @@ _RECTANGLES = Method("auto", "", _CLASS, "rectangle", "secant", "largest-error",
 _CONES = Method("auto", "", _CLASS, "cone", "cone-lp", "bisection", _SURROGATE, _LOCAL)
 
 
-def choose(program: "Program") -> Method:
+def choose(program: "StandardForm") -> Method:
     """Take rectangles, unless a callable reads so many variables that a box has too many corners."""
-    from globopt_reverse_convex.callables import FEW, read_by
-
-    is_wide = any(len(read_by(function, len(program.cost))) > FEW for function in program.excess.callables)
+    is_wide = any(len(planes.columns) > planes.FEW for planes in program.callables)
     return _CONES if is_wide else _RECTANGLES
 
 

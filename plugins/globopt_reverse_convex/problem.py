@@ -18,7 +18,7 @@ from globopt.model import (
 )
 
 if TYPE_CHECKING:
-    from globopt_reverse_convex.model import Program
+    from globopt_reverse_convex.model import StandardForm
 
 
 class ReverseConvex(Problem):
@@ -54,7 +54,10 @@ class ReverseConvex(Problem):
     def to_model(self) -> Model | None:
         return self.model_with(self.objective)
 
-    def prepare(self) -> "Program":
-        from globopt_reverse_convex.model import prepare
+    def tidy(self, points: Array) -> Array:
+        return super().tidy(self.constraints[0].function.onto_edges(points, self.polytope))
 
-        return prepare(self)
+    def prepare(self) -> "StandardForm":
+        from globopt_reverse_convex.preparing import prepare
+
+        return prepare(self, self.objective)

@@ -10,19 +10,20 @@ from globopt.errors import Infeasible, InputError
 from globopt.hooks import Nodes, Setup
 from globopt.lp import LpSolution, enclose
 from globopt.model import Function
+from globopt.numerics import WIDE
 from globopt.partitions import Rectangle
 from globopt.rays import Rays
 from globopt_reverse_convex.boxes.branching import LargestErrorAtKinks
 from globopt_reverse_convex.boxes.secant import Secant
 from globopt_reverse_convex.ceiling import cheapest, focused, relaxed, with_cost_between
 from globopt_reverse_convex.local import EdgeSearch
-from globopt_reverse_convex.model import Program
+from globopt_reverse_convex.model import StandardForm
 
 _MOST_NODES = 3000
 _MOST_SEARCHES = 30
 
 
-def confined(program: Program) -> Program:
+def confined(program: StandardForm) -> StandardForm:
     """Return the program over a polytope on which the cost is bounded and, if possible, the nonlinear variables too."""
     solution = relaxed(program)
     if solution.status == "optimal" and solution.x is not None:
@@ -36,13 +37,11 @@ def confined(program: Program) -> Program:
     return focused(program)
 
 
-def _has_ranges(program: Program) -> bool:
-    return bool(
-        np.isfinite(program.polytope.upper - program.polytope.lower)[program.excess.nonlinear_variables()].all()
-    )
+def _has_ranges(program: StandardForm) -> bool:
+    return bool(((program.polytope.upper - program.polytope.lower)[program.excess.nonlinear_variables()] <= WIDE).all())
 
 
-def _narrowed(program: Program) -> Program:
+def _narrowed(program: StandardForm) -> StandardForm:
     """Return the program with the bounds that the nonlinear constraint implies. Callables imply none."""
     if program.excess.is_affine or program.excess.callables:
         return program
@@ -52,7 +51,7 @@ def _narrowed(program: Program) -> Program:
     return replace(program, polytope=enclose(polytope))
 
 
-def _least_cost(program: Program) -> float:
+def _least_cost(program: StandardForm) -> float:
     """Return a lower bound on cost'x, by splitting rectangles until no secant LP is unbounded.
 
     The rays of unbounded LPs are tried from nearby feasible points, and one that stays feasible raises `Unbounded`.

@@ -1,9 +1,8 @@
 """Minorants of a concave function that is known only by its values."""
 
-from itertools import product
-
 import numpy as np
 
+from globopt.bounds.planes import Hull, plane_under
 from globopt.model import Array, Function
 
 _MOST_FREE = 8
@@ -11,13 +10,9 @@ _MOST_FREE = 8
 
 
 def minorant(corners: Array, values: Array, slopes: Array) -> float:
-    """Return the constant with which slopes'y stays below a concave function on the hull of the corners.
-
-    The function less a linear one is concave, so it is least at a corner. NaN if a value is not finite.
-    """
-    magnitude = np.abs(values).max() + np.abs(slopes) @ np.abs(corners).max(axis=0)
-    constant = (values - corners @ slopes).min() - (len(slopes) + 20) * np.finfo(float).eps * magnitude
-    return float(constant) if np.isfinite(constant) else np.nan
+    """Return the constant with which slopes'y stays below a concave function on the hull of the corners, or NaN."""
+    constant = plane_under(corners, values, slopes).intercept
+    return constant if constant > -np.inf else np.nan
 
 
 def box_minorant(function: Function, box: Array, total: float) -> tuple[Array, float]:
@@ -38,20 +33,10 @@ def box_minorant(function: Function, box: Array, total: float) -> tuple[Array, f
         if corners.min() >= 0 and np.isfinite(values := function(corners)).all():
             slopes[free] = (values - values.mean()) / reach if abs(reach) > 1e-14 * total else 0.0
             return slopes, minorant(corners, values, slopes)
-    if len(free) > _MOST_FREE or not len(corners := _corners(box, free, total)):
+    if len(free) > _MOST_FREE:
         return slopes, np.nan
-    if np.isfinite(values := function(corners)).all():
-        slopes = np.linalg.lstsq(corners - corners.mean(axis=0), values - values.mean(), rcond=1e-9)[0]
-    return slopes, minorant(corners, values, slopes)
-
-
-def _corners(box: Array, free: Array, total: float) -> Array:
-    """Return the points where the edges of the box meet the plane sum(y) = total."""
-    ends = np.tile(box[0], (2 ** len(free), 1))
-    ends[:, free] = list(product(*box[:, free].T))
-    found, margin = [], 1e-12 * total
-    for i in free:
-        points = ends[ends[:, i] == box[0, i]]
-        points[:, i] += total - points.sum(axis=1)
-        found.append(points[(points[:, i] >= box[0, i] - margin) & (points[:, i] <= box[1, i] + margin)])
-    return np.clip(np.concatenate(found), box[0], box[1])
+    ones, margin = np.ones(len(lower)), 1e-14 * total
+    corners = Hull.box(lower, upper).cut(ones, total + margin).cut(-ones, margin - total).points
+    if len(corners) and (plane := plane_under(corners, function(corners))).intercept > -np.inf:
+        return plane
+    return slopes, np.nan

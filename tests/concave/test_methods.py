@@ -15,7 +15,7 @@ from globopt.partitions import Cone, Rectangle, Simplex
 from globopt.runtime import Run
 from globopt_concave import nodes as kernels
 from globopt_concave.conical import Extension
-from globopt_concave.model import Model
+from globopt_concave.model import SplitProblem
 from globopt_concave.secant import RangeLp, ReducedCost, Secant
 from globopt_concave.simplicial import Envelope, Lagrangian, Revised, TwoPhase
 from globopt_concave.subspace import Subspace
@@ -155,7 +155,7 @@ def test_bounds_are_ordered_as_the_thesis_states(seed):
     rng = np.random.default_rng(seed)
     problem = globopt.generate("concave_nagai", m=3, n=4, r=2, sigma=1.0, seed=seed)
     document = problem.to_dict() | {"bounds": [[0, None]] * 4}
-    model: Model = problem.prepare()
+    model: SplitProblem = problem.prepare()
     setup = Setup(problem, model, "simplex", 0.0, 0.0)
     standard = Envelope(Subspace(model, lift=True))
     corners = standard.space.lower + rng.uniform(0, 0.8, (4, 3)) * (standard.space.upper - standard.space.lower)
@@ -166,8 +166,8 @@ def test_bounds_are_ordered_as_the_thesis_states(seed):
         found, setup.relaxation = relaxation.bound(nodes, np.inf), relaxation
         if found.notes[0] is None:
             return [found.lower[0]] * 3
-        patch, _, slacks = found.notes[0]
-        alone = (patch.values - slacks()).min()
+        minorant, _, slacks = found.notes[0]
+        alone = (minorant.values - slacks()).min()
         return alone, *(Lagrangian(setup, scales).level(found.notes[0]) for scales in (1, 4))
 
     def is_ordered(*values):

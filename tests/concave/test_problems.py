@@ -49,7 +49,7 @@ def test_examples_solve_and_round_trip(name, value):
         (Concave({"terms": [{"kind": "sqrt", "b": -0.1}]}, **TRIANGLE), "sqrt needs a nonnegative argument"),
         (Concave({"terms": [{"kind": "exp", "weights": -1}]}, bounds=[[0, 1e3]]), "overflows"),
         (Concave(PythonFunction(np.sum, "convex"), **TRIANGLE), "declared convex"),
-        (Concave(PythonFunction(lambda x: math.log(x[0]), "concave"), **TRIANGLE), "no finite value"),
+        (Concave(PythonFunction(lambda x: math.log(x[0]), "concave"), **TRIANGLE), "no value at"),
         (Concave(PythonFunction(lambda x: math.sqrt(x[0]), "concave"), bounds=[[0, None]]), "variable 0.*no limit"),
         (Multiplicative({"A": [[1, 0], [0, 1]], "b": [1, -0.5]}, **TRIANGLE), "factor 1 must be positive.*-0.5"),
         (Multiplicative({"A": [[1, 0], [0, 1]], "b": [1, 0]}, **TRIANGLE), "factor 1 must be positive"),

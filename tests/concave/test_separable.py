@@ -58,11 +58,35 @@ def test_a_quadratic_has_as_many_forms_as_its_rank_and_they_stay_short():
     assert np.count_nonzero(parts_of({"quadratic": arrow}, 8)[1].forms) == 15
 
 
-def test_the_error_covers_what_the_factorisation_leaves_out():
+@pytest.mark.parametrize("reach", [1e3, 1e9])
+def test_the_allowance_covers_what_the_factorisation_leaves_out(reach):
+    """In a far box it is a square of its own, so that it is small where the variables are."""
     Q = -np.array([[1, 1], [1, 1 + 1e-14]])
-    parts = parts_of({"quadratic": Q}, 2, -1e6, 1e6)[1]
-    assert len(parts) == 1
-    assert parts.error >= -(Q[1, 1] + 1) * 1e12 / 2
+    parts = parts_of({"quadratic": Q}, 2, -reach, reach)[1]
+    assert modelled(parts, np.array([reach, -reach])) - parts.error <= (Q[1, 1] + 1) * reach**2 / 2
+    assert parts.error < 1e-8
+
+
+def test_whole_data_need_no_allowance():
+    parts = parts_of({"quadratic": [[-2, 2], [2, -2]]}, 2, 0.0, 1e9)[1]
+    assert (len(parts), parts.error) == (1, 0)
+
+
+@given(seeds, st.sampled_from(["min", "max"]))
+def test_lines_in_one_form_split(seed, kind):
+    rng = np.random.default_rng(seed)
+    form, multiples = rng.normal(size=3) * [1, *rng.integers(0, 2, 2)], rng.integers(-3, 4, 5) / 10
+    multiples[0] = 0.7
+    term = {
+        "kind": kind,
+        "A": np.outer(multiples, form),
+        "b": rng.integers(-2, 3, 5),
+        "weights": 2 - 5 * (kind == "max"),
+    }
+    function, parts = parts_of({"terms": [term]}, 3, -50.0, 50.0)
+    points = rng.uniform(-50, 50, (50, 3))
+    assert (parts.rest, len(parts)) in ((None, 0), (None, 1))
+    assert modelled(parts, points) == pytest.approx(function(points), abs=1e-11)
 
 
 def test_a_box_far_from_the_origin_costs_little_accuracy():

@@ -157,6 +157,7 @@ def test_infeasible_and_unbounded():
     assert globopt.solve(DifferenceOfConvex({"linear": [1, 1]}, apart, bounds=(-1, 1))).status == "infeasible"
     falling = DifferenceOfConvex(total(term("sqrt", A=[[1, 0]]), linear=[0, -1]), bounds=[(0, 1), (0, None)])
     assert globopt.solve(falling).status == "unbounded"
+    assert globopt.solve(DifferenceOfConvex(total(term("log", weights=-1)), bounds=[(1, None)])).status == "unbounded"
 
 
 @pytest.mark.parametrize(
@@ -164,7 +165,6 @@ def test_infeasible_and_unbounded():
     [
         (total(term("log")), [(0, 1)], r"objective.terms\[0\]: log needs a positive argument"),
         (total(term("power", exponent=4), quadratic=[[-2]]), [FREE], "variable 0 has no lower limit"),
-        (total(term("log", weights=-1)), [(1, None)], "no limit on the objective"),
         (PythonFunction(sum, "increasing"), [(0, 1)], "monotonic would fit"),
         (PythonFunction(lambda x: math.sqrt(x[0]), "concave"), [(-1, 1)], r"has no value at \[-1.0\]"),
         (PythonFunction(sum, "concave"), [(0, 1)] * 13, "give depends_on"),

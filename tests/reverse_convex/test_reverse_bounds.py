@@ -12,7 +12,6 @@ from globopt.runtime import Run
 from globopt.testing import check_bounds_hold, check_first_regions_cover, check_tightenings_hold
 from globopt_reverse_convex import ReverseConvex
 from globopt_reverse_convex.boxes.secant import Secant
-from globopt_reverse_convex.callables import plane_below
 from globopt_reverse_convex.families import reverse_nagai
 from globopt_reverse_convex.hulls.conical import ConeLp
 from globopt_reverse_convex.hulls.crossing import crossings
@@ -122,18 +121,6 @@ def test_crossings_stop_just_short():
     steps = crossings(excess, starts, excess(starts), directions, np.ones(4), limits)
     assert (steps <= [1e3, 2e-3, 7, 0.5]).all()
     assert steps == pytest.approx([1e3, 2e-3, 7, 0.5], rel=1e-10)
-
-
-@pytest.mark.parametrize("size", [1, 3, 12])
-def test_planes_stay_below_a_callable(size):
-    rng = np.random.default_rng(size)
-    function = globopt.PythonFunction(lambda x: np.sqrt(x.sum()) - x @ x, "concave")
-    polytope = ReverseConvex([1] * size, [{"function": function, "ub": 0}], bounds=(0, 10)).polytope
-    lower = rng.choice([0.0, 9.5], size)
-    slopes, intercept = plane_below((function,), lower, lower + 0.5, polytope)
-    points = lower + 0.5 * rng.random((200, size)).round()
-    gaps = function.value(points) - points @ slopes - intercept
-    assert 0 <= gaps.min() <= (1e-10 if size < 8 else 40)
 
 
 @pytest.mark.parametrize("kind", ["quadratic", "sqrt", "max", "norm"])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt.bounds.convex import atoms, cuts
-from globopt.bounds.convex.callables import cuts_for
+from globopt.bounds.convex.callables import CallableCuts
 from globopt.bounds.convex.graph import Graph
 from globopt.model import Array
 
@@ -28,7 +28,7 @@ class Faces:
 
     def __init__(self, graph: Graph, box: Array) -> None:
         self.atoms = np.array(graph.atoms, dtype=float).reshape(-1, atoms.FIELDS)
-        self.callables = [cuts_for(graph, function, value) for function, value in graph.callables]
+        self.callables = [CallableCuts(graph, function, value) for function, value in graph.callables]
         table, rows, self.arguments = [], 0, list[list[int]]()
         """For each face, the columns whose ranges its lasting error depends on."""
         for index, sign in graph.faces:

@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt.bounds.separable import univariate
-from globopt.bounds.separable.factoring import squares
+from globopt.bounds.separable.factoring import FAR, squares
+from globopt.bounds.separable.hinges import Hinges, hinges
 from globopt.bounds.separable.univariate import EXPONENT, KIND, SCALE, SHIFT, WEIGHT
 from globopt.compiled import compiled
 from globopt.model import CHARGE_THRESHOLD, Array, Function, Matrix, Term, matrix
+from globopt.numerics import ROUNDOFF
 
-_EPSILON = float(np.finfo(float).eps)
+_VISIBLE = 1e-8
+"""A constant allowance above this would take a noticeable share of a gap."""
 _ALWAYS_DENSE = 1_000_000
 _KINDS = {
     "sqrt": univariate.SQRT,
@@ -24,7 +27,10 @@ _KINDS = {
 
 @dataclass(frozen=True, eq=False)
 class Separable:
-    """constant + linear'x + sum_k phi_k(forms[k] @ x) + rest(x), which is within `error` of the function."""
+    """constant + linear'x + sum_k phi_k(forms[k] @ x) + rest(x), which is at most `error` above the function.
+
+    It is below by no more than the rounding of the function's summands at x.
+    """
 
     constant: float
     linear: Array
@@ -36,7 +42,7 @@ class Separable:
     """The functions phi_k, for the kernels."""
     error: float
     rest: Function | None
-    """What does not split: min, max and norm terms, and callables."""
+    """What does not split: min and max terms of several forms, norms, and callables."""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -63,7 +69,7 @@ class Separable:
 def kinks(table: Array) -> Array:
     """Return a row for each form, with the values of t at which phi_k has a kink or a step; padded with NaN."""
     kinds = table[..., KIND]
-    is_kink = (table[..., WEIGHT] != 0) & ((kinds == univariate.ABS) | (kinds == univariate.CHARGE))
+    is_kink = (table[..., WEIGHT] != 0) & np.isin(kinds, (univariate.ABS, univariate.HINGE, univariate.CHARGE))
     arguments = np.where(kinds == univariate.CHARGE, 1.001 * CHARGE_THRESHOLD, 0.0) - table[..., SHIFT]
     return np.divide(arguments, table[..., SCALE], out=np.full(is_kink.shape, np.nan), where=is_kink)
 
@@ -82,47 +88,91 @@ def split(function: Function, lower: Array, upper: Array) -> Separable:
 
     The curvature is taken on trust: see `Function.check`. Subtract the result's `error` from any bound.
     """
-    constant, linear, error, blocks = function.constant, function.linear, 0.0, []
+    total, others = _Sum(function, lower, upper), []
     if function.quadratic is not None:
-        constant, linear, error, block = _quadratic(function, lower, upper)
-        blocks.append(block)
+        total.add_quadratic(function.quadratic)
     for term in function.terms:
         if term.kind == "power" and term.exponent == 1:
-            reach = np.nan_to_num(np.maximum(-lower, upper), posinf=0.0)
-            magnitude = abs(constant) + np.abs(linear) @ reach
-            magnitude += np.abs(term.weights) @ (abs(term.argument.A) @ reach + np.abs(term.argument.b))
-            constant, linear = constant + term.weights @ term.argument.b, linear + term.weights @ term.argument.A
-            error += (len(term.weights) + 2) * _EPSILON * magnitude
+            total.add_rows(term.weights, term.argument.A, term.argument.b)
         elif term.separable:
             fixed, block = _term(term)
-            constant += fixed
-            blocks.append(block)
-    others = tuple(term for term in function.terms if not term.separable and term.weights[0])
+            total.constant += fixed
+            total.blocks.append(block)
+        elif (lines := hinges(term)) is not None:
+            total.add_hinges(lines)
+        elif term.weights[0]:
+            others.append(term)
     rest = None
     if others or function.callables:
-        rest = Function(0.0, np.zeros(function.size), None, others, function.callables, function.field)
-    return Separable(float(constant), linear, *_assembled(blocks, function.size), float(error), rest)
+        rest = Function(0.0, np.zeros(function.size), None, tuple(others), function.callables, function.field)
+    forms, columns, table = _assembled(total.blocks, function.size)
+    return Separable(float(total.constant), total.linear, forms, columns, table, float(total.error), rest)
 
 
-def _quadratic(function: Function, lower: Array, upper: Array) -> tuple[float, Array, float, _Block]:
-    """Expand about the point of the box nearest to 0: far from 0 the squares would cancel, and lose the gap."""
-    Q, constant, linear = function.quadratic, function.constant, function.linear
-    assert Q is not None
-    centre = np.minimum(np.maximum(lower, 0.0), upper)
-    reach = np.maximum(upper - centre, centre - lower)
-    rows, columns, entries, weights, error = squares(Q, reach)
-    pieces = np.zeros((len(weights), 5))
-    pieces[:, WEIGHT], pieces[:, SCALE] = weights, 1.0
-    if centre.any():
-        extent, precise = np.where(reach < np.inf, reach, 0.0), centre.astype(np.longdouble)
-        slope = Q.astype(np.longdouble) @ precise
-        constant, linear = float(constant - slope @ precise / 2), (linear + slope).astype(float)
-        pieces[:, SHIFT] = -np.bincount(rows, entries * centre[columns], len(weights))
-        offsets, widths = (np.bincount(rows, np.abs(entries * z[columns]), len(weights)) for z in (centre, extent))
-        lengths, far = np.bincount(rows, minlength=len(weights)), np.abs(centre) + extent
-        error += _EPSILON * (abs(constant) + np.abs(linear) @ far - (weights * lengths) @ (offsets * widths))
-        error += float(np.finfo(np.longdouble).eps) * (len(centre) + 2) * (abs(Q) @ np.abs(centre)) @ far
-    return constant, linear, error, _Block(rows, columns, entries, pieces)
+class _Sum:
+    """The parts so far. Rounding that grows with a far variable is paid where it arises, and not in `error`."""
+
+    def __init__(self, function: Function, lower: Array, upper: Array) -> None:
+        self.constant, self.linear, self.error = function.constant, function.linear, 0.0
+        self.lower, self.upper, self.blocks = lower, upper, list[_Block]()
+
+    def add_quadratic(self, Q: Matrix) -> None:
+        """Expand about the point of the box nearest to 0: far from 0 the squares would cancel, and lose the gap."""
+        centre = np.minimum(np.maximum(self.lower, 0.0), self.upper)
+        reach = np.maximum(self.upper - centre, centre - self.lower)
+        rows, columns, entries, weights, curvatures = squares(Q, reach)
+        shifts, rates, extent = np.zeros(len(weights)), np.zeros(len(reach)), np.where(reach < np.inf, reach, 0.0)
+        if centre.any():
+            precise = centre.astype(np.longdouble)
+            slope = Q.astype(np.longdouble) @ precise
+            self.constant, self.linear = float(self.constant - slope @ precise / 2), (self.linear + slope).astype(float)
+            shifts -= np.bincount(rows, entries * centre[columns], len(weights))
+            drifts = np.bincount(rows) * np.bincount(rows, np.abs(entries * centre[columns])) * -weights
+            rates += float(np.finfo(np.longdouble).eps) * (len(centre) + 2) * (abs(Q) @ np.abs(centre))
+            rates += 2 * ROUNDOFF * np.abs(self.linear) * (slope != 0)
+            self.error += 2 * ROUNDOFF * abs(self.constant) + float(rates @ np.abs(centre))
+            rates += 2 * ROUNDOFF * np.bincount(columns, drifts[rows] * np.abs(entries), len(reach))
+        self.blocks.append(_Block(rows, columns, entries, _pieces(univariate.SQUARE, weights, 1.0, shifts)))
+        # The error at s = x - centre is at most curvatures @ s^2 + rates @ |s|, and |s| <= (FAR + s^2 / FAR) / 2.
+        errors = (curvatures * extent + rates) * extent
+        if len(far := ((extent >= FAR) & (errors > _VISIBLE)).nonzero()[0]):
+            errors[far] = rates[far] * FAR / 2
+            pieces = _pieces(univariate.SQUARE, -(curvatures + rates / (2 * FAR))[far], 1.0, -centre[far])
+            self.blocks.append(_Block(np.arange(len(far)), far, np.ones(len(far)), pieces))
+        self.error += errors.sum()
+
+    def add_rows(self, weights: Array, A: Matrix, b: Array) -> None:
+        """Add weights @ (A x + b)."""
+        rounding, sizes = (len(weights) + 2) * ROUNDOFF, np.abs(weights) @ abs(A)
+        self.error += rounding * (abs(self.constant) + np.abs(weights) @ np.abs(b))
+        rates = rounding * (sizes + np.abs(self.linear) * (sizes > 0))
+        self.constant, self.linear = self.constant + weights @ b, self.linear + weights @ A
+        self._allow(rates)
+
+    def add_hinges(self, lines: Hinges) -> None:
+        """Add a minimum of lines. A hinge's relative error is within what a secant allows for."""
+        row, rates = np.zeros((2, len(self.linear)))
+        row[lines.columns], rates[lines.columns] = lines.slope * lines.form, lines.weight * lines.residuals
+        self.add_rows(np.array([lines.weight]), row[None], np.array([lines.offset]))
+        self._allow(rates)
+        self.error += 4 * ROUNDOFF * lines.weight * np.abs(lines.shifts).sum()
+        count, pieces = len(lines.scales), _pieces(univariate.HINGE, -lines.weight, lines.scales, lines.shifts)
+        rows = np.arange(count).repeat(len(lines.form))
+        self.blocks.append(_Block(rows, np.tile(lines.columns, count), np.tile(lines.form, count), pieces))
+
+    def _allow(self, rates: Array) -> None:
+        """Allow for an error of rates @ |x|. For a far variable of one sign that is a change in its cost."""
+        reach = np.nan_to_num(np.maximum(-self.lower, self.upper), posinf=0.0)
+        signs = (rates * reach > _VISIBLE) * (1.0 * (self.lower >= 0) - (self.upper <= 0))
+        self.linear = self.linear - 2 * signs * rates
+        self.error += rates @ np.where(signs == 0, reach, 0.0)
+
+
+def _pieces(kind: int, weights: Array | float, scales: Array | float, shifts: Array, exponent: float = 0.0) -> Array:
+    pieces = np.empty((len(shifts), 5))
+    pieces[:, KIND], pieces[:, WEIGHT], pieces[:, EXPONENT] = kind, weights, exponent
+    pieces[:, SCALE], pieces[:, SHIFT] = scales, shifts
+    return pieces
 
 
 def _term(term: Term) -> tuple[float, _Block]:
@@ -136,10 +186,8 @@ def _term(term: Term) -> tuple[float, _Block]:
         fixed = float(term.outer(b[still]) @ term.weights[still])
         rows, columns = rows[varies[rows]], columns[varies[rows]]
     power = univariate.SQUARE if term.exponent == 2 else univariate.POWER
-    pieces = np.empty((int(varies.sum()), 5))
-    pieces[:, KIND] = _KINDS.get(term.kind, power if term.exponent.is_integer() else univariate.ROOT)
-    pieces[:, EXPONENT], pieces[:, SCALE] = term.exponent, 1.0
-    pieces[:, WEIGHT], pieces[:, SHIFT] = term.weights[varies], b[varies]
+    kind = _KINDS.get(term.kind, power if term.exponent.is_integer() else univariate.ROOT)
+    pieces = _pieces(kind, term.weights[varies], 1.0, b[varies], term.exponent)
     entries = np.asarray(A[rows, columns]) if len(rows) else np.empty(0)
     return fixed, _Block((varies.cumsum() - 1)[rows], columns.astype(np.intp), entries, pieces)
 
@@ -178,7 +226,7 @@ def _merge(rows: Array, columns: Array, entries: Array, pieces: Array, size: int
     for piece in range(count):
         first, length = starts[piece], starts[piece + 1] - starts[piece]
         scale = entries[first] if length == 1 else 1.0 if entries[first] > 0 else -1.0
-        pieces[piece, SCALE] = scale
+        pieces[piece, SCALE] *= scale
         for entry in range(first, first + length):
             entries[entry] /= scale
         twin = latest[columns[first]]
@@ -194,7 +242,7 @@ def _merge(rows: Array, columns: Array, entries: Array, pieces: Array, size: int
             earlier[piece], latest[columns[first]] = latest[columns[first]], piece
             variables[forms] = columns[first] if length == 1 else -1
         form = owners[piece] = forms if twin < 0 else owners[twin]
-        forms += twin < 0
+        forms += int(twin < 0)
         for entry in range(first, first + length):
             rows[entry] = form if twin < 0 else -1
         places[piece] = lengths[form]

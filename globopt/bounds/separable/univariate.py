@@ -5,18 +5,35 @@ phi_k(t) is the sum over the pieces table[k] of weight * kind(scale * t + shift)
 
 import math
 
+import numpy as np
+
+from globopt.bounds.separable.exact import product_error
 from globopt.compiled import compiled
 from globopt.model import CHARGE_THRESHOLD, Array
+from globopt.numerics import FUNCTION_ERROR, INFINITE
 
 KIND, WEIGHT, EXPONENT, SCALE, SHIFT = range(5)
-SQUARE, SQRT, LOG, EXP, ABS, CHARGE, ROOT, POWER = range(8)
-"""ROOT is a fractional power, whose argument is cut off at zero; POWER is a whole one."""
+SQUARE, SQRT, LOG, EXP, ABS, CHARGE, ROOT, POWER, HINGE = range(9)
+"""ROOT is a fractional power, whose argument is cut off at zero; POWER is a whole one; HINGE is max(s, 0)."""
 
-STEEP = 1e100
-"""Stands for a vertical tangent."""
-
-_ROUNDING = 1e-15
 _SHRINK_STEPS = 8
+_WORTH_A_STEP = 0.97
+"""`shrink` goes on while a step leaves less than this share of the range."""
+
+
+@compiled
+def _argument(table: Array, k: int, p: int, t: float) -> float:
+    """Return scale * t + shift with a small relative error. A root would magnify any other without limit.
+
+    Where plain arithmetic puts a root lower, that counts: a bound then holds however a user evaluates the term.
+    """
+    product = table[k, p, SCALE] * t
+    s = product + table[k, p, SHIFT]
+    if not 2 * abs(s) < abs(product) < INFINITE:
+        return s
+    is_root = table[k, p, WEIGHT] > 0 and table[k, p, KIND] in (SQRT, ROOT, CHARGE)
+    error = product_error(table[k, p, SCALE], t)
+    return s + (min(error, 0.0) if is_root else error)
 
 
 @compiled
@@ -28,12 +45,14 @@ def _outer(kind: float, exponent: float, s: float) -> float:
     if kind == LOG:
         return math.log(s) if s > 0 else -math.inf
     if kind == EXP:
-        return math.exp(s)
+        return np.exp(s)
     if kind == ABS:
         return abs(s)
     if kind == CHARGE:
         return 1.0 if s > CHARGE_THRESHOLD else 0.0
-    return math.pow(max(s, 0.0) if kind == ROOT else s, exponent)
+    if kind == HINGE:
+        return max(s, 0.0)
+    return np.float64(max(s, 0.0) if kind == ROOT else s) ** exponent
 
 
 @compiled
@@ -45,12 +64,14 @@ def _outer_slope(kind: float, exponent: float, s: float) -> float:
     if kind == LOG:
         return 1 / s if s > 0 else math.inf
     if kind == EXP:
-        return math.exp(s)
+        return np.exp(s)
     if kind == ABS:
         return 1.0 if s > 0 else -1.0 if s < 0 else 0.0
     if kind == CHARGE:
         return 0.0 if s > CHARGE_THRESHOLD else math.inf
-    return exponent * math.pow(max(s, 0.0) if kind == ROOT else s, exponent - 1)
+    if kind == HINGE:
+        return 1.0 if s > 0 else 0.0
+    return exponent * np.float64(max(s, 0.0) if kind == ROOT else s) ** (exponent - 1)
 
 
 @compiled
@@ -60,21 +81,21 @@ def value(table: Array, k: int, t: float) -> float:
     for p in range(table.shape[1]):
         if table[k, p, WEIGHT] == 0:
             break
-        s = table[k, p, SCALE] * t + table[k, p, SHIFT]
+        s = _argument(table, k, p, t)
         total += table[k, p, WEIGHT] * _outer(table[k, p, KIND], table[k, p, EXPONENT], s)
     return total
 
 
 @compiled
 def derivative(table: Array, k: int, t: float) -> float:
-    """Return a slope of phi_k at t, at most `STEEP` in magnitude."""
+    """Return a slope of phi_k at t, at most `INFINITE` in magnitude."""
     total = 0.0
     for p in range(table.shape[1]):
         if table[k, p, WEIGHT] == 0:
             break
-        s = table[k, p, SCALE] * t + table[k, p, SHIFT]
+        s = _argument(table, k, p, t)
         slope = table[k, p, WEIGHT] * table[k, p, SCALE] * _outer_slope(table[k, p, KIND], table[k, p, EXPONENT], s)
-        total += min(max(slope, -STEEP), STEEP)
+        total += min(max(slope, -INFINITE), INFINITE)
     return total
 
 
@@ -101,7 +122,7 @@ def domain(table: Array, k: int, inside: float) -> tuple[float, float]:
         kind, exponent, scale = table[k, p, KIND], table[k, p, EXPONENT], table[k, p, SCALE]
         if table[k, p, WEIGHT] == 0:
             break
-        if kind in (SQUARE, EXP, ABS) or (kind == ROOT and exponent > 1):
+        if kind in (SQUARE, EXP, ABS, HINGE) or (kind == ROOT and exponent > 1):
             continue
         side = 1.0
         if kind == POWER:
@@ -131,14 +152,14 @@ def secant(table: Array, k: int, low: float, high: float) -> tuple[float, float]
     if low == -math.inf or high == math.inf:
         end = high if low == -math.inf else low
         slope, height = asymptote(table, k, -1.0 if low == -math.inf else 1.0), value(table, k, end)
-        intercept = height - slope * end - _ROUNDING * (abs(height) + abs(slope * end))
+        intercept = height - slope * end - FUNCTION_ERROR * (abs(height) + abs(slope * end))
         return (slope, intercept) if abs(intercept) < math.inf else (0.0, -math.inf)
     left, right, magnitude, overshoot = 0.0, 0.0, 0.0, 0.0
     for p in range(table.shape[1]):
         kind, weight, exponent = table[k, p, KIND], table[k, p, WEIGHT], table[k, p, EXPONENT]
         if weight == 0:
             break
-        first, last = table[k, p, SCALE] * low + table[k, p, SHIFT], table[k, p, SCALE] * high + table[k, p, SHIFT]
+        first, last = _argument(table, k, p, low), _argument(table, k, p, high)
         at_first, at_last = weight * _outer(kind, exponent, first), weight * _outer(kind, exponent, last)
         left, right, magnitude = left + at_first, right + at_last, magnitude + abs(at_first) + abs(at_last)
         if min(first, last) < 0 < max(first, last):
@@ -147,7 +168,7 @@ def secant(table: Array, k: int, low: float, high: float) -> tuple[float, float]
             if weight > 0 and kind in (SQRT, CHARGE, ROOT):
                 overshoot += (at_first + at_last) * -min(first, last) / abs(last - first)
     slope = (right - left) / (high - low) if high > low else 0.0
-    rounding = _ROUNDING * table.shape[1] * (magnitude + abs(slope) * max(abs(low), abs(high)))
+    rounding = FUNCTION_ERROR * table.shape[1] * (magnitude + abs(slope) * max(abs(low), abs(high)))
     intercept = left - slope * low - overshoot - rounding
     return (slope, intercept) if abs(intercept) < math.inf else (0.0, -math.inf)
 
@@ -162,7 +183,7 @@ def shrink(table: Array, k: int, low: float, high: float, tilt: float, limit: fl
     for _ in range(_SHRINK_STEPS):
         slope, intercept = secant(table, k, low, high)
         reach = max(abs(low), abs(high))
-        room = limit - intercept + _ROUNDING * (abs(limit) + abs(intercept) + (abs(slope) + abs(tilt)) * reach)
+        room = limit - intercept + FUNCTION_ERROR * (abs(limit) + abs(intercept) + (abs(slope) + abs(tilt)) * reach)
         slope += tilt
         width = high - low
         if min(slope * low, slope * high) > room:
@@ -171,6 +192,6 @@ def shrink(table: Array, k: int, low: float, high: float, tilt: float, limit: fl
             high = max(low, room / slope)
         elif slope * low > room:
             low = min(high, room / slope)
-        if not high - low < 0.97 * width:
+        if not high - low < _WORTH_A_STEP * width:
             break
     return low, high

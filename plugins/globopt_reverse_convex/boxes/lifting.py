@@ -14,8 +14,7 @@ import numpy as np
 from globopt.bounds.separable import Separable, split
 from globopt.lp import ranges
 from globopt.model import Affine, Array, Function, Matrix, Polytope, Term, dense, matrix
-from globopt_reverse_convex.callables import read_by
-from globopt_reverse_convex.model import EPSILON, Program
+from globopt.numerics import ROUNDOFF
 
 
 class Curves(NamedTuple):
@@ -73,12 +72,11 @@ class _Piece(NamedTuple):
     is_convex: bool = False
 
 
-def lift(program: Program) -> Lifting:
+def lift(polytope: Polytope, parts: Separable, cost: Array, box_is_safe: bool) -> Lifting:
     """Return the lifted program."""
-    polytope, parts = program.polytope, program.parts
     pieces, scales, steps = [_Piece(parts, 0)], [1.0], list[Term]()
     if parts.rest is not None:
-        polytope, pieces, scales, steps = _Steps(program).built()
+        polytope, pieces, scales, steps = _Steps(polytope, parts).built()
     size, height = polytope.size, len(polytope.row_lower)
     constants, linear = np.zeros(len(scales)), np.zeros((len(scales), size))
     for piece in pieces:
@@ -102,10 +100,10 @@ def lift(program: Program) -> Lifting:
     box = np.array([polytope.lower[columns], polytope.upper[columns]])
     if is_row.any():
         box[:, is_row] = Affine(forms[is_row], np.zeros(is_row.sum())).over_box(polytope.lower, polytope.upper)
-    if not (program.box_is_safe and np.isfinite(box).all()) and len(table):
+    if not (box_is_safe and np.isfinite(box).all()) and len(table):
         low, high = ranges(polytope, forms)
         box = np.array([np.maximum(box[0], low), np.minimum(box[1], high)])
-    cost = np.append(program.cost, np.zeros(len(steps)))
+    cost = np.append(cost, np.zeros(len(steps)))
     added = np.vstack([cost, linear])
     if is_row.any():
         polytope = polytope.with_rows(forms[is_row], *box[:, is_row])
@@ -126,17 +124,17 @@ def _joined(blocks: list[Separable]) -> tuple[Matrix, Array, Array]:
 class _Steps:
     """Adds the variables and the constraints for the terms that do not split."""
 
-    def __init__(self, program: Program) -> None:
-        assert program.parts.rest is not None
-        self.program, self.rest = program, program.parts.rest
+    def __init__(self, polytope: Polytope, parts: Separable) -> None:
+        assert parts.rest is not None
+        self.polytope, self.parts, self.rest = polytope, parts, parts.rest
         self.added = sum(1 if term.kind == "norm" else len(term.argument) - 1 for term in self.rest.terms)
-        self.size = program.polytope.size + self.added
-        self.lower, self.upper = self._padded(program.polytope.lower), self._padded(program.polytope.upper)
-        self.linear, self.constant = self._padded(program.parts.linear), program.parts.constant
+        self.size = polytope.size + self.added
+        self.lower, self.upper = self._padded(polytope.lower), self._padded(polytope.upper)
+        self.linear, self.constant = self._padded(parts.linear), parts.constant
         self.pieces, self.scales, self.steps = list[_Piece](), [1.0], list[Term]()
 
     def built(self) -> tuple[Polytope, list[_Piece], list[float], list[Term]]:
-        polytope, parts, terms = self.program.polytope, self.program.parts, self.rest.terms
+        polytope, parts, terms = self.polytope, self.parts, self.rest.terms
         if terms:
             A = np.concatenate([dense(term.argument.A) for term in terms])
             ends = np.array(ranges(polytope, A, np.concatenate([term.argument.b for term in terms])))
@@ -145,7 +143,7 @@ class _Steps:
                 (self._norm if term.kind == "norm" else self._minimum)(term, low, high)
         first = replace(parts, constant=self.constant, linear=self.linear, forms=self._padded(dense(parts.forms)))
         read = np.unique(
-            np.concatenate([np.empty(0, np.intp), *(read_by(f, polytope.size) for f in self.rest.callables)])
+            np.concatenate([np.empty(0, np.intp), *(f.variables(polytope.size) for f in self.rest.callables)])
         )
         unit = (read[:, None] == np.arange(self.size)).astype(float)
         last = Separable(0.0, np.zeros(self.size), unit, read, np.zeros((len(read), *parts.table.shape[1:])), 0.0, None)
@@ -162,14 +160,14 @@ class _Steps:
             new, other = self._variable(step, low[: index + 1].min(), high[: index + 1].min()), self._padded(A[index])
             gap = Term("abs", Affine((row - other)[None], np.array([offset - b[index]])), np.array([-0.5]))
             reach = np.nan_to_num(np.maximum(-self.lower, self.upper), posinf=0.0)
-            rounding = EPSILON * (abs(offset) + abs(b[index]) + (np.abs(row) + np.abs(other)) @ reach)
+            rounding = 2 * ROUNDOFF * (abs(offset) + abs(b[index]) + (np.abs(row) + np.abs(other)) @ reach)
             self._require(Function((offset + b[index]) / 2 - rounding, (row + other) / 2 - new, terms=(gap,)), weight)
             row, offset = new, 0.0
         self.linear, self.constant = self.linear + weight * row, self.constant + weight * offset
 
     def _norm(self, term: Term, low: Array, high: Array) -> None:
         A, b, weight = self._padded(dense(term.argument.A)), term.argument.b, abs(float(term.weights[0]))
-        longest = float(np.linalg.norm(np.maximum(-low, high))) * (1 + (len(b) + 2) * EPSILON)
+        longest = float(np.linalg.norm(np.maximum(-low, high))) * (1 + (len(b) + 2) * 2 * ROUNDOFF)
         new, zero = self._variable(replace(term, weights=np.ones(1)), 0.0, longest), np.zeros(self.size)
         squares = Term("power", Affine(A, b), -np.ones(len(b)), 2.0)
         self._require(Function(0.0, zero, terms=(squares,)), weight / (longest if 0 < longest < np.inf else 1.0))
@@ -179,7 +177,7 @@ class _Steps:
 
     def _variable(self, step: Term, low: float, high: float) -> Array:
         """Add a variable, and return its unit row."""
-        column = self.program.polytope.size + len(self.steps)
+        column = self.polytope.size + len(self.steps)
         self.lower[column], self.upper[column] = low, high
         self.steps.append(step)
         return (np.arange(self.size) == column).astype(float)

@@ -14,8 +14,7 @@ from globopt.runtime import current
 from globopt_reverse_convex.boxes.axes import Axes
 from globopt_reverse_convex.boxes.lines import blame, draw, load, squeeze
 from globopt_reverse_convex.boxes.nodes import relax_all
-from globopt_reverse_convex.callables import plane_below
-from globopt_reverse_convex.model import Program
+from globopt_reverse_convex.model import StandardForm, plane_below
 
 _DENSE_ENTRIES = 300_000
 _BATCH_ENTRIES = 200_000
@@ -23,7 +22,7 @@ _FAR = 1e3
 _NEARLY = 1e-6
 
 
-def suits_kernels(program: Program) -> bool:
+def suits_kernels(program: StandardForm) -> bool:
     """Say whether the lifted LP is to be solved inside compiled code."""
     engine, (height, size) = current().lp_engine, program.lifting.polytope.A.shape
     return not program.excess.callables and (
@@ -38,7 +37,7 @@ class Secant(Relaxation):
     at every feasible point of the box (Falk and Soland, 1969). Ranges then shrink by the LP's multipliers.
     """
 
-    def __init__(self, program: Program, abs_gap: float = 0.0, rel_gap: float = 0.0) -> None:
+    def __init__(self, program: StandardForm, abs_gap: float = 0.0, rel_gap: float = 0.0) -> None:
         self.program, self.lifting, self._gaps = program, program.lifting, (abs_gap, rel_gap)
         self.axes = axes = Axes(self.lifting.box)
         lower, upper = axes.coordinates(self.lifting.box)
@@ -99,7 +98,9 @@ class Secant(Relaxation):
             return LpSolution("infeasible", math.inf)
         draw(curves, sides, t, rows, lines)
         lower, upper = sides[:, : len(self.program.cost)]
-        slopes, intercept = plane_below(self.program.excess.callables, lower, upper, self.program.problem.polytope)
+        slopes, intercept = plane_below(self.program.callables, lower, upper)
+        if intercept == math.inf:
+            return LpSolution("infeasible", math.inf)
         rows[0, : len(slopes)] += slopes
         sides[1, -len(rows)] -= intercept
         self._lp = lp = self._lp or LinearProgram(lifting.polytope, lifting.cost)

@@ -13,7 +13,7 @@ from globopt_reverse_convex.hulls.crossing import crossings
 from globopt_reverse_convex.hulls.excess import Excess
 from globopt_reverse_convex.hulls.frame import frame_of, single_variables
 from globopt_reverse_convex.hulls.program import HullProgram
-from globopt_reverse_convex.model import EPSILON, Program
+from globopt_reverse_convex.model import EPSILON, StandardForm
 
 FAR = 1e7
 """A ray that has not crossed after this many widths of the box is cut off there."""
@@ -37,7 +37,7 @@ class ConeLp(Relaxation):
     """
 
     def __init__(self, setup: Setup) -> None:
-        self.program: Program = setup.model
+        self.program: StandardForm = setup.model
         self.frame = frame = frame_of(self.program, holds_linear_part=True)
         lower, upper = frame.ranges
         self.start = frame.vertices[0] if (start := relaxed(self.program).x) is None else start

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from globopt.bounds.planes import Planes
 from globopt.bounds.separable import secant, value
 from globopt.compiled import compiled
-from globopt.model import Array, Polytope, PythonFunction, Term
-from globopt_reverse_convex.callables import plane_below
-
-_ROUNDING = 1e-15
+from globopt.model import Array, Polytope, Term
+from globopt.numerics import FUNCTION_ERROR, STEEP
+from globopt_reverse_convex.model import plane_below
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Excess:
     domain: Array
     """The ranges of the arguments on which the function is known to be concave."""
     terms: tuple[tuple[Term, slice], ...]
-    callables: tuple[PythonFunction, ...]
+    callables: tuple[Planes, ...]
     read: Array
     """The variables that callables read."""
     polytope: Polytope
@@ -41,15 +41,15 @@ class Excess:
         t, values = _evaluate(z, self.constant, self.slopes, self.T, self.offsets, self.table, self.domain)
         for term, rows in self.terms:
             found = term.outer(t[:, rows] + term.argument.b)[:, 0] * term.weights[0]
-            values += found - _ROUNDING * abs(term.weights[0]) * (np.abs(t[:, rows]) + np.abs(term.argument.b)).sum(
-                axis=1
-            )
+            values += found - FUNCTION_ERROR * abs(term.weights[0]) * (
+                np.abs(t[:, rows]) + np.abs(term.argument.b)
+            ).sum(axis=1)
         if self.callables:
             inside = np.flatnonzero(~np.isnan(values))
             points = self._points(t[inside])
-            for function in self.callables:
-                found = function.value(points)
-                values[inside] += found - _ROUNDING * np.abs(found)
+            for planes in self.callables:
+                found = planes.lowest_near(points[:, planes.columns])[1]
+                values[inside] += found - FUNCTION_ERROR * np.abs(found)
         return values
 
     @cached_property
@@ -82,13 +82,14 @@ class Excess:
             tilts[k], intercept = secant(self.table, k, box[0, k], box[1, k])
             constant, table[k] = constant + intercept, 0.0
         callables = self.callables
-        if is_left[first:].any() or not all(np.isfinite(f.value(self._points(t))).all() for f in callables):
+        if is_left[first:].any() or not all(np.isfinite(f.function.value(self._points(t))).all() for f in callables):
             lower, upper = self._points(box)
-            slopes, intercept = plane_below(callables, lower, upper, self.polytope)
+            slopes, intercept = plane_below(callables, lower, upper)
+            intercept = min(intercept, STEEP)
             constant, tilts[first:], callables, is_left[first:] = constant + intercept, slopes[self.read], (), True
         domain[0, is_left], domain[1, is_left] = -np.inf, np.inf
         reach = np.abs(self.T) @ np.abs(z).max(axis=0, initial=0.0) + np.abs(self.offsets)
-        constant += tilts @ self.offsets - _ROUNDING * (np.abs(tilts) @ reach)
+        constant += tilts @ self.offsets - FUNCTION_ERROR * (np.abs(tilts) @ reach)
         slopes = self.slopes + tilts @ self.T
         return replace(self, constant=float(constant), slopes=slopes, table=table, domain=domain, callables=callables)
 
@@ -116,10 +117,10 @@ def _evaluate(
             for j in range(len(slopes)):
                 argument += T[k, j] * z[i, j]
                 noise += abs(T[k, j] * z[i, j])
-            t[i, k], noise = argument, _ROUNDING * noise
+            t[i, k], noise = argument, FUNCTION_ERROR * noise
             if not domain[0, k] - noise <= argument <= domain[1, k] + noise:
                 total = math.nan
             height = min(value(table, k, argument - noise), value(table, k, argument + noise))
             total, magnitude = total + height, magnitude + abs(height)
-        values[i] = total - _ROUNDING * magnitude
+        values[i] = total - FUNCTION_ERROR * magnitude
     return t, values

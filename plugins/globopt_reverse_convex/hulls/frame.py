@@ -7,7 +7,7 @@ import numpy as np
 from globopt.lp import extrema
 from globopt.model import Array, Function, Polytope, dense
 from globopt_reverse_convex.hulls.excess import Excess
-from globopt_reverse_convex.model import EPSILON, Program
+from globopt_reverse_convex.model import EPSILON, StandardForm
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Frame:
         return points @ self.M.T
 
 
-def frame_of(program: Program, holds_linear_part: bool) -> Frame:
+def frame_of(program: StandardForm, holds_linear_part: bool) -> Frame:
     """Choose the coordinates. If they are to hold the linear part too, that may take one more: Nagai's (6.2)."""
     polytope, parts = program.polytope, program.parts
     rest = parts.rest or Function(0.0, parts.linear)
@@ -57,7 +57,7 @@ def frame_of(program: Program, holds_linear_part: bool) -> Frame:
     table = np.concatenate([parts.table, np.zeros((len(arguments) - len(parts), *parts.table.shape[1:]))])
     T = np.ascontiguousarray(T)
     excess = Excess(
-        float(constant), slopes, T, offsets, table, domain, terms, rest.callables, read, program.problem.polytope
+        float(constant), slopes, T, offsets, table, domain, terms, program.callables, read, program.problem.polytope
     )
     return Frame(M, excess, linear, ranges, argument_ranges.clip(*domain), vertices)
 
@@ -94,7 +94,7 @@ def _ranges(polytope: Polytope, A: Array) -> tuple[Array, Array]:
     return np.array([lower, upper]), points if len(points) else np.clip(0.0, polytope.lower, polytope.upper)[None]
 
 
-def _domains(program: Program, ranges: Array, inside: Array) -> Array:
+def _domains(program: StandardForm, ranges: Array, inside: Array) -> Array:
     """Return the domains of the forms' functions, cut short of any pole."""
     ends = np.array(program.parts.domains(inside))
     with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ import numpy as np
 
 from globopt.lp import LinearProgram
 from globopt.model import Array, Polytope, matrix
-from globopt_reverse_convex.model import Program
+from globopt_reverse_convex.model import StandardForm
 
 
 class HullProgram(LinearProgram):
@@ -13,7 +13,7 @@ class HullProgram(LinearProgram):
     The directions are never inverted, so a thin region may weaken the safe bound, but cannot falsify it.
     """
 
-    def __init__(self, program: Program, polytope: Polytope, M: Array, count: int, linear: Array) -> None:
+    def __init__(self, program: StandardForm, polytope: Polytope, M: Array, count: int, linear: Array) -> None:
         """`count` is the number of directions, and `linear` the part of those rows that is in x."""
         size, height = polytope.size, len(polytope.row_lower)
         rows, columns = polytope.A.nonzero()

@@ -15,7 +15,7 @@ from globopt_reverse_convex.hulls.crossing import crossings
 from globopt_reverse_convex.hulls.excess import Excess
 from globopt_reverse_convex.hulls.frame import Frame, frame_of
 from globopt_reverse_convex.hulls.program import HullProgram
-from globopt_reverse_convex.model import EPSILON, Program
+from globopt_reverse_convex.model import EPSILON, StandardForm
 
 
 class Envelope(Relaxation):
@@ -27,7 +27,7 @@ class Envelope(Relaxation):
     and the cut of `ConeLp` from the worst vertex, which is exact at the jump of a fixed charge.
     """
 
-    def __init__(self, program: Program, frame: Frame) -> None:
+    def __init__(self, program: StandardForm, frame: Frame) -> None:
         self._program, self._frame = program, frame
         self.space = Space(frame.ranges[0], frame.ranges[1], program.speaking(frame.coordinates), self._support)
         linear = np.outer([0, 1, 1, 0], frame.linear)
