@@ -32,7 +32,7 @@ def compile_kernels(targets: tuple[str, ...], all_methods: bool, workers: int | 
 
     def show(done: int, running: list[Rehearsal]) -> None:
         if sys.stderr.isatty():
-            names = ", ".join(dict.fromkeys(one.kind for one in running))
+            names = ", ".join(dict.fromkeys(one.topic for one in running))
             show_status(f"{done} of {len(planned)}  {time.perf_counter() - started:.0f} s  compiling for {names}")
 
     try:

@@ -10,6 +10,7 @@ import globopt
 from globopt.cli.progress import progress_line
 from globopt.cli.summary import show_summary
 from globopt.cli.terminal import say
+from globopt.compiled import activity
 from globopt.hooks.offers import load
 from globopt.io import jsontext
 from globopt.io.problems import format_of
@@ -61,6 +62,8 @@ def solve(file: str, kind: str | None, as_json: bool, output: str | None, plot: 
             raise
         say(f"check failed: {violation}")
         return 1
+    if result.status == "time_limit" and activity.now():
+        say("The time ran out before compiling had ended. After `globopt compile FILE` the search is far faster.")
     try:  # Files come first, in case a pipe is closed; and the result is shown even if they fail.
         if output is not None:
             write_text(output, render(problem, result))

@@ -32,42 +32,52 @@ _LIMITS = {"node_limit": 60, "time_limit": 1.0}
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """A problem, from a file or as data, and the methods to try on it."""
+    """A problem, from a file or pickled, and a method to try on it."""
 
-    kind: str
     source: str | bytes
-    methods: tuple[str, ...]
+    method: str
+    topic: str
+    """The class or the method whose kernels it needs."""
 
     def carry_out(self) -> None:
-        for method in self.methods:
-            with suppress(InputError):  # The method does not fit.
-                problem = read(self.source) if isinstance(self.source, str) else pickle.loads(self.source)
-                solve(problem, method, **_LIMITS)  # type: ignore[arg-type]
+        with suppress(InputError):  # The method does not fit.
+            problem = read(self.source) if isinstance(self.source, str) else pickle.loads(self.source)
+            solve(problem, self.method, **_LIMITS)  # type: ignore[arg-type]
 
 
 def rehearsals(kinds: Sequence[str], files: Sequence[str], all_methods: bool) -> list[Rehearsal]:
-    """Plan solves for some classes and files, with `auto` and the methods on which it may fall back."""
+    """Plan solves. A file gets `auto`, and a class also the methods on which `auto` may fall back.
 
-    def plan(kind: str, source: str | bytes) -> Rehearsal:
-        offered = catalog().methods_for(kind)
-        return Rehearsal(kind, source, tuple(n for n, m in offered.items() if all_methods or n == "auto" or m.standby))
-
-    planned = [plan(read(file).kind, file) for file in files]
-    return planned + [
-        plan(problem.kind, cloudpickle.dumps(problem)) for problem in _instances() if problem.kind in kinds
-    ]
+    Those come first, as they take longest to compile, and integer problems, which are likely to need them, last.
+    """
+    planned = [Rehearsal(file, "auto", read(file).kind) for file in files]
+    for problem in sorted(_instances() if kinds else (), key=lambda one: len(one.integers) > 0):
+        for name, method in catalog().methods_for(problem.kind).items() if problem.kind in kinds else ():
+            if method.standby:
+                planned.insert(0, Rehearsal(cloudpickle.dumps(problem), name, name))
+            elif all_methods or name == "auto":
+                planned.append(Rehearsal(cloudpickle.dumps(problem), name, problem.kind))
+    return planned
 
 
 def _instances() -> Iterator[Problem]:
     """Yield small instances of each family that needs only sizes, and the smallest again with integer variables."""
-    for name, family in catalog().families.items():
-        parameters = inspect.signature(load(family.build)).parameters
-        needed = [key for key, parameter in parameters.items() if parameter.default is parameter.empty]
+    for name in catalog().families:
         for size in _SIZES:
             with suppress(InputError):
-                yield (problem := generate(name, **dict.fromkeys(needed, size)))
+                yield (problem := _instance(name, size))
                 if size == _SIZES[0]:
                     yield from_dict(problem.to_dict() | {"integrality": 1})
+
+
+def _instance(family: str, size: int) -> Problem:
+    """Make all sizes equal. A family may need one of them to be larger, as with more columns than rows."""
+    parameters = inspect.signature(load(catalog().families[family].build)).parameters
+    sizes = {key: size for key, parameter in parameters.items() if parameter.default is parameter.empty}
+    for larger in ({}, *({key: 3 * size} for key in sizes)):
+        with suppress(InputError):
+            return generate(family, **sizes | larger)
+    raise InputError("needs more than sizes", family)
 
 
 def rehearse_in_children(
@@ -78,12 +88,12 @@ def rehearse_in_children(
     lock = threading.Lock()
 
     def take() -> Rehearsal | None:
-        """Prefer a class that no other process is at, since they would need the same kernels."""
+        """Prefer a topic that no other process is at, since one would only wait for the other."""
         with lock:
             if not waiting:
                 return None
-            busy = {one.kind for one in running}
-            running.append(waiting.pop(next((i for i, one in enumerate(waiting) if one.kind not in busy), 0)))
+            busy = {one.topic for one in running}
+            running.append(waiting.pop(next((i for i, one in enumerate(waiting) if one.topic not in busy), 0)))
             return running[-1]
 
     def attend(child: Child) -> None:
@@ -91,7 +101,7 @@ def rehearse_in_children(
         for one in iter(take, None):
             child.send(pickle.dumps(one))
             if fault := next(replies, b"the compiler's process ended"):
-                faults.append(f"for {one.kind}, {fault.decode()}")
+                faults.append(f"for {one.topic}, {fault.decode()}")
             running.remove(one)
 
     children = [Child("compiler", serve, variables={"GLOBOPT_COMPILE": "always"}) for _ in planned[:workers]]
