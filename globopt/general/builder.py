@@ -7,10 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from globopt.general.forms import ONE, Form, rounded, times
-from globopt.general.functions import ATOM, Kind, Shape, shape_of
+from globopt.general.functions import ATOM, NO_SHAPE, Kind, shape_of
 from globopt.general.graph import Box, Graph, Role, Rows
-
-_NO_SHAPE = Shape()
 
 
 class Builder:
@@ -18,11 +16,13 @@ class Builder:
 
     def __init__(self, lower: Sequence[float], upper: Sequence[float], integers: Sequence[int] = ()) -> None:
         self.size, self.lower, self.upper = len(lower), list(lower), list(upper)
-        self.atoms: list[tuple] = [(Kind.VARIABLE, 0, 0, 0.0, 1.0, 0.0, *_NO_SHAPE)] * self.size
+        self.atoms: list[tuple] = [(Kind.VARIABLE, 0, 0, 0.0, 1.0, 0.0, *NO_SHAPE)] * self.size
         self.is_integer = [False] * self.size
         for column in integers:
             self.is_integer[column] = True
         self.rows: list[tuple[Form, float, float, Role]] = [(Form(), 0.0, 0.0, Role.COST)]
+        self.roots = list(range(self.size))
+        """For each column, the one earlier column that it is a function of, or else itself."""
         self._known: dict[tuple, int] = {}
 
     def set_cost(self, cost: Form) -> None:
@@ -42,22 +42,7 @@ class Builder:
 
     def finished(self) -> tuple[Graph, Box]:
         """Return the graph, and the ranges that were given."""
-        starts, columns, values, errors = [0], list[int](), list[float](), list[float]()
-        for form, *_ in self.rows:
-            terms, doubts = form.terms, form.errors
-            used = sorted(form.columns())
-            columns += used
-            values += [terms.get(column, 0.0) for column in used]
-            errors += [doubts.get(column, 0.0) for column in used] if doubts else [0.0] * len(used)
-            starts.append(len(columns))
-        _, lower, upper, roles = zip(*self.rows, strict=True)
-        rows = Rows(
-            np.array(starts),
-            np.array(columns, dtype=np.int64),
-            *(np.array(numbers, dtype=float) for numbers in (values, errors, lower, upper)),
-            np.array(roles, dtype=np.int64),
-        )
-        graph = Graph(np.array(self.atoms, dtype=ATOM), np.array(self.is_integer), rows)
+        graph = Graph(np.array(self.atoms, dtype=ATOM), np.array(self.is_integer), rows_of(self.rows))
         return graph, Box(np.array(self.lower, dtype=float), np.array(self.upper, dtype=float))
 
     # Columns.
@@ -82,11 +67,14 @@ class Builder:
             self.lower.append(shape.least)
             self.upper.append(shape.most)
             self.is_integer.append(is_integer)
+            is_univariate = kind >= Kind.PRODUCT and self.roots[first] == self.roots[second]
+            self.roots.append(self.roots[first] if is_univariate else column)
         return column
 
-    def find(self, kind: Kind, first: int, second: int, parameter: float = 0.0) -> int | None:
-        """Return the column of an atom with no scale or offset, if there is one."""
-        return self._known.get((kind, first, second, parameter, 1.0, 0.0))
+    def argument_of(self, column: int) -> Form:
+        """Return the argument of a function's column, as a new form."""
+        _, first, _, _, scale, offset = self.atoms[column][:6]
+        return Form({first: scale}).add_term(ONE, offset)
 
     def is_binary(self, column: int) -> bool:
         """Say whether a column is known to be 0 or 1."""
@@ -104,6 +92,8 @@ class Builder:
             column = self.add_column(Kind.SUM, len(self.rows), 0, offset=form.constant, is_integer=is_whole)
             self.require(Form(form.terms | {column: -1.0}, form.errors), 0.0, 0.0, Role.DEFINITION)
             self._known[key] = column
+            if len(roots := {self.roots[j] for j in form.columns()}) == 1:
+                self.roots[column] = roots.pop()
         return column
 
     def scaled_column(self, form: Form) -> tuple[int, float]:
@@ -196,3 +186,22 @@ class Builder:
         if first == second:
             second = self.column(Form({first: -1.0})) if kind == Kind.HYPOT else second
         return Form({first if first == second else self.add_column(kind, min(first, second), max(first, second)): 1.0})
+
+
+def rows_of(listed: Sequence[tuple[Form, float, float, Role]]) -> Rows:
+    """Return forms, with their sides and roles, in compressed rows. A form's constant must be in its sides already."""
+    starts, columns, values, errors = [0], list[int](), list[float](), list[float]()
+    for form, *_ in listed:
+        terms, doubts = form.terms, form.errors
+        used = sorted(form.columns())
+        columns += used
+        values += [terms.get(column, 0.0) for column in used]
+        errors += [doubts.get(column, 0.0) for column in used] if doubts else [0.0] * len(used)
+        starts.append(len(columns))
+    _, lower, upper, roles = zip(*listed, strict=True)
+    return Rows(
+        np.array(starts),
+        np.array(columns, dtype=np.int64),
+        *(np.array(numbers, dtype=float) for numbers in (values, errors, lower, upper)),
+        np.array(roles, dtype=np.int64),
+    )

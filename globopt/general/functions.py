@@ -128,8 +128,11 @@ class Shape(NamedTuple):
     """The one breakpoint."""
     spacing: float = 0.0
     """If positive, every multiple of this is a breakpoint, and the second derivative tells the curvature."""
+    sharpest: float = math.nan
+    """Where |f''| has a peak inside a piece, and likewise at the negative of this."""
 
 
+NO_SHAPE = Shape()
 _QUARTER_TURN = math.pi / 2
 _SHAPES = {
     Kind.EXP: Shape(least=0.0, turn=-math.inf),
@@ -141,14 +144,14 @@ _SHAPES = {
     Kind.TAN: Shape(spacing=_QUARTER_TURN),
     Kind.SINH: Shape(before=-1.0),
     Kind.COSH: Shape(least=1.0),
-    Kind.TANH: Shape(least=-1.0, most=1.0, after=-1.0),
+    Kind.TANH: Shape(least=-1.0, most=1.0, after=-1.0, sharpest=math.atanh(3**-0.5)),
     Kind.ARCSIN: Shape(-1.0, 1.0, before=-1.0),
     Kind.ARCCOS: Shape(-1.0, 1.0, least=0.0, after=-1.0),
-    Kind.ARCTAN: Shape(after=-1.0),
-    Kind.ARCSINH: Shape(after=-1.0),
+    Kind.ARCTAN: Shape(after=-1.0, sharpest=3**-0.5),
+    Kind.ARCSINH: Shape(after=-1.0, sharpest=2**-0.5),
     Kind.ARCCOSH: Shape(start=1.0, least=0.0, after=-1.0),
     Kind.ARCTANH: Shape(-1.0, 1.0, before=-1.0),
-    Kind.ERF: Shape(least=-1.0, most=1.0, after=-1.0),
+    Kind.ERF: Shape(least=-1.0, most=1.0, after=-1.0, sharpest=2**-0.5),
     Kind.STEP: Shape(least=0.0, most=1.0, turn=-math.inf),
     Kind.FLOOR: Shape(turn=-math.inf),
 }
@@ -167,7 +170,7 @@ ATOM = np.dtype(
 def shape_of(kind: Kind, p: float) -> Shape:
     """Return a function's shape."""
     if kind != Kind.POWER:
-        return _SHAPES.get(kind, Shape())
+        return _SHAPES.get(kind, NO_SHAPE)
     if p % 1:
         return Shape(start=0.0, least=0.0, after=-1.0 if 0 < p < 1 else 1.0)
     return Shape(before=-1.0) if p % 2 else Shape(least=0.0)

@@ -79,15 +79,21 @@ def activity(rows: Rows, row: int, z: Array) -> float:
 
 
 @borrowing
+def evaluate_column(graph: Graph, column: int, z: Array) -> None:
+    """Give one column its true value, from those of the earlier ones."""
+    atom = graph.atoms[column]
+    if atom["kind"] == Kind.SUM:
+        z[column] = 0.0
+        z[column] = activity(graph.rows, atom["first"], z) + atom["offset"]
+    elif atom["kind"] >= Kind.PRODUCT:
+        z[column] = atom_value(atom, z)
+
+
+@borrowing
 def evaluate(graph: Graph, z: Array) -> None:
     """Give every column its true value, from those of the variables and callables in z."""
     for column in range(len(graph.atoms)):
-        atom = graph.atoms[column]
-        if atom["kind"] == Kind.SUM:
-            z[column] = 0.0
-            z[column] = activity(graph.rows, atom["first"], z) + atom["offset"]
-        elif atom["kind"] >= Kind.PRODUCT:
-            z[column] = atom_value(atom, z)
+        evaluate_column(graph, column, z)
 
 
 @borrowing

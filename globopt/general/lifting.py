@@ -1,17 +1,20 @@
 """From a model's expressions to the columns and rows of a graph (McCormick, 1976; Smith and Pantelides, 1999)."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 from globopt.errors import Unfit
 from globopt.general.builder import Builder
 from globopt.general.forms import ONE, Form, times
 from globopt.general.functions import Kind
-from globopt.general.quadratics import Pairs, quadratic
+from globopt.general.monomials import add_monomials
+from globopt.general.products import add_row_products
+from globopt.general.quadratics import Pairs, add_cone, fewer_squares, quadratic, sum_of
 from globopt.model import CHARGE_THRESHOLD, Atom, Expression, Model
 from globopt.runtime import current
 
 _INCREASING = ("exp", "log", "sqrt", "max", "min", "sinh", "tanh", "arctan", "arcsinh", "erf", "floor", "ceil")
+_FEW_SQUARES = 8
 _REWARD_LEVEL = 1.001 * CHARGE_THRESHOLD
 """Where a fixed charge starts if it may be welcome: at the threshold itself it would not be granted."""
 
@@ -32,15 +35,29 @@ class Lifting(Builder):
             side = (row.lower == -math.inf) - (row.upper == math.inf)
             if not row.expression.is_affine:
                 run.check()
-            self.require(self.expression(row.expression, side, is_outermost=True), row.lower, row.upper)
+            # A lone product that must vanish keeps its factors, to be branched on.
+            is_lone = row.expression.pieces == 1 and 0 in (row.lower, row.upper)
+            self.require(self.expression(row.expression, side, is_outermost=not is_lone), row.lower, row.upper)
+            if side and row.expression.quadratic and not (row.expression.linear or row.expression.atoms):
+                limit = row.upper if side > 0 else row.lower
+                add_cone(self, row.expression.quadratic, side, Form({ONE: row.expression.constant}).add_term(ONE, -limit))
+        add_row_products(self)
+        self.monomials = add_monomials(self)
 
     def expression(self, expression: Expression, side: int, is_outermost: bool = False) -> Form:
         """Return an expression as a form. In a row's own expression, products with a variable are multiplied out."""
         total = Form({j: weight for j, weight in expression.linear.items() if weight})
         if expression.constant:
             total.terms[ONE] = expression.constant
-        pairs, errors = dict(expression.quadratic), Pairs()
-        for atom, weight in expression.atoms.items():
+        if expression.is_affine:
+            return total
+        pairs, errors, atoms = dict(expression.quadratic), Pairs(), expression.atoms
+        if len(atoms) > _FEW_SQUARES:
+            squares = {a: w for a, w in atoms.items() if a.exponent == 2 and side * w > 0 and a.arguments[0].is_affine}
+            if fewer := fewer_squares([a.arguments[0] for a in squares], [side * w for w in squares.values()]):
+                total.add(sum_of(self, *fewer), side)
+                atoms = {atom: weight for atom, weight in atoms.items() if atom not in squares}
+        for atom, weight in atoms.items():
             if is_outermost and (factors := _variable_times_affine(atom)):
                 _multiply_out(*factors, weight, total, pairs, errors)
             else:
@@ -49,7 +66,36 @@ class Lifting(Builder):
             total.add(quadratic(self, pairs, side))
         for (i, j), error in errors.items():
             total.add_term(self.pair(i, j), 0.0, error)
-        return total
+        return self._with_curves(total) if atoms else total
+
+    def _with_curves(self, form: Form) -> Form:
+        """Gather the terms that are functions of the same column into a sum of their own, to be bounded as a curve."""
+        groups = defaultdict[int, list[int]](list)
+        for column in form.terms:
+            if column != ONE and not self.is_binary(self.roots[column]):
+                groups[self.roots[column]].append(column)
+        for root, columns in groups.items():
+            if len(columns) - (root in columns) > 1:
+                errors = {j: form.errors.pop(j) for j in columns if j in form.errors}
+                curve = Form({j: form.terms.pop(j) for j in columns}, errors)
+                form.add_term(column := self.column(curve), 1.0)
+                if self.upper[root] - self.lower[root] == math.inf:
+                    self._add_horner(column, curve, root)
+        return form
+
+    def _add_horner(self, column: int, curve: Form, root: int) -> None:
+        """Far out on an infinite range, only Horner's form shows that a polynomial's highest power prevails."""
+        plain = (Kind.POWER, root, root)
+        powers = {j: 1.0 if j == root else self.atoms[j][3] for j in curve.terms}
+        if all(j == root or (self.atoms[j][:3] == plain and self.atoms[j][4:6] == (1, 0)) for j in powers) and all(
+            p > 0 and not p % 1 for p in powers.values()
+        ):
+            nested, falling = Form(), sorted(powers, key=powers.__getitem__, reverse=True)
+            for j, following in zip(falling, [*(powers[j] for j in falling[1:]), 0.0], strict=True):
+                nested.add_term(ONE, curve.terms[j], curve.errors.get(j, 0.0))
+                factor = self.power(Form({root: 1.0}), powers[j] - following)
+                nested = self.product(nested, factor) if nested.columns() else self.expanded_product(nested, factor)
+            self.identify(Form({column: 1.0}), nested)
 
     def _atom(self, atom: Atom, side: int) -> Form:
         if (found := self._done.get((atom, side))) is None:
@@ -106,15 +152,11 @@ class Lifting(Builder):
             self.identify(shares, Form({ONE: 1.0}))
         return found
 
-    def argument_of(self, column: int) -> Form:
-        """Return the argument of a function's column, as a new form."""
-        _, first, _, _, scale, offset, *_ = self.atoms[column]
-        return Form({first: scale}).add_term(ONE, offset)
-
     def _product(self, parts: list[Form]) -> Form:
         """Multiply the factors in a fixed order, with equal ones gathered into powers."""
-        if len(parts) == 2 and (found := self._perspective(*parts) or self._perspective(*parts[::-1])):
-            return found
+        for rewrite in (self._entropy, self._perspective) if len(parts) == 2 else ():
+            if found := rewrite(*parts) or rewrite(*parts[::-1]):
+                return found
         if len(parts) == 2 and (one := parts[0].single()) and (other := parts[1].single()) and one[0] == other[0]:
             return self.expanded_product(*parts)
         weight, powers = Form({ONE: 1.0}), Counter[int]()
@@ -122,6 +164,11 @@ class Lifting(Builder):
             column, scale = self.scaled_column(part)
             weight = weight.times(scale)
             self._gather(column, 1, powers)
+        if len(exponentials := [column for column in powers if self.atoms[column][0] == Kind.EXP]) > 1:
+            exponent = Form()
+            for column in exponentials:
+                exponent.add(self.argument_of(column), powers.pop(column))
+            powers[self.column(self.function(Kind.EXP, exponent))] = 1
         first, *others = (self.power(Form({column: 1.0}), float(count)) for column, count in sorted(powers.items()))
         for factor in others:
             first = self.product(first, factor)
@@ -136,6 +183,31 @@ class Lifting(Builder):
             self._gather(first, count * int(exponent), powers)
         else:
             powers[column] += count
+
+    def _entropy(self, outer: Form, inner: Form) -> Form | None:
+        """Write x log x, and x log(x / y) or x (log x - log y) as y (x / y) log(x / y), so that they are convex."""
+        logarithms = [j for j in inner.columns() if self.atoms[j][0] == Kind.LOG]
+        if not logarithms or inner.errors or not outer.columns():
+            return None
+        x, scale = self.scaled_column(outer)
+        under = {j: self.column(self.argument_of(j)) for j in logarithms}
+        rest, total = inner.times(1.0), Form()
+        for own in logarithms:
+            kind, top, bottom = self.atoms[ratio := under[own]][:3]
+            if under[own] == x:
+                bottom = next((under[j] for j in logarithms if rest.terms.get(j) == -inner.terms[own]), -1)
+                ratio = x if bottom < 0 else self.add_column(Kind.QUOTIENT, x, bottom)
+                rest.terms = {j: c for j, c in rest.terms.items() if under.get(j) != bottom or c != -inner.terms[own]}
+            elif (kind, top) != (Kind.QUOTIENT, x):
+                continue
+            entropy = self.function(Kind.XLOGX, Form({ratio: 1.0}))
+            entropy = entropy if bottom < 0 else self.product(Form({bottom: 1.0}), entropy)
+            total.add(entropy, *times(rest.terms.pop(own), scale))
+        if not total.terms:
+            return None
+        constant = rest.terms.pop(ONE, 0.0)
+        total.add(outer, constant)
+        return total.add(self.product(outer, rest)) if rest.terms else total
 
     def _perspective(self, outer: Form, inner: Form) -> Form | None:
         """Multiply y * (x / y + f(x / y) + ...) out. The estimators know that y f(x / y) curves as f does."""

@@ -1,13 +1,16 @@
 """The quadratic part of an expression, in the form that bounds it best: products of pairs, or squares of forms."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from globopt.general.builder import Builder
-from globopt.general.forms import Form
-from globopt.model import Array
+from globopt.general.forms import ONE, Form
+from globopt.general.functions import Kind
+from globopt.general.graph import Role
+from globopt.model import Array, Expression
 from globopt.numerics import ROUNDOFF
 from globopt.runtime import current
 
@@ -18,6 +21,7 @@ _RANK = 1e-11
 """With the diagonal scaled to one, an eigenvalue below this times the order is rounding."""
 _LARGEST_BLOCK = 1000
 """A larger block would take a second to factorise, and its dense forms would swamp the LP."""
+_LARGEST_CONE = 30
 _STABLE_PIVOT = 0.1
 
 
@@ -70,9 +74,7 @@ def as_squares(builder: Builder, columns: list[int], block: Pairs, side: int) ->
     if not 1 < size <= _LARGEST_BLOCK or not all((column, column) in block for column in columns):
         return None
     current().check()
-    place, Q = {column: at for at, column in enumerate(columns)}, np.zeros((size, size))
-    for (i, j), weight in block.items():
-        Q[place[i], place[j]] = Q[place[j], place[i]] = weight if i == j else weight / 2
+    Q = _matrix(columns, block)
     unit = np.sqrt(np.abs(Q.diagonal()))
     values, vectors = np.linalg.eigh(Q / unit / unit[:, None])
     falling, rising = int((values < -_RANK * size).sum()), int((values > _RANK * size).sum())
@@ -80,7 +82,7 @@ def as_squares(builder: Builder, columns: list[int], block: Pairs, side: int) ->
     if concave and all(map(builder.is_binary, columns)):
         return None
     if not (falling and rising):
-        return _paid(Q, *_factor(Q))
+        return _paid(Q, *_factor(Q)) if not concave or size > 2 or falling + rising < size else None
     return _paid(Q, values, vectors.T * unit) if 3 * concave <= size else None
 
 
@@ -88,10 +90,54 @@ def sum_of(builder: Builder, columns: list[int], squares: Squares) -> Form:
     """Return the squares as a form."""
     total = Form()
     for weight, row in zip(squares.weights.tolist(), squares.forms.tolist(), strict=True):
-        total.add(builder.power(Form({j: c for j, c in zip(columns, row, strict=True) if c}), 2.0), weight)
+        form = Form({j: c for j, c in zip(columns, row, strict=True) if c})
+        total.add(builder.power(form, 2.0) if form.columns() else builder.expanded_product(form, form), weight)
     for column, error in zip(columns, squares.errors.tolist(), strict=True):
-        total.add_term(builder.pair(column, column), 0.0, error)
+        total.add_term(ONE if column == ONE else builder.pair(column, column), 0.0, error)
     return total
+
+
+def fewer_squares(bases: list[Expression], weights: list[float]) -> tuple[list[int], Squares] | None:
+    """Return a sum of many squares of affine expressions in few variables as one square for each variable."""
+    columns = [*sorted({j for base in bases for j in base.linear}), ONE]
+    if len(bases) < 2 * len(columns) or len(columns) > _LARGEST_BLOCK:
+        return None
+    A = np.array([[*(base.linear.get(j, 0.0) for j in columns[:-1]), base.constant] for base in bases])
+    R, precise = np.linalg.qr(A * np.sqrt(weights)[:, None], mode="r"), A.astype(np.longdouble)
+    doubts = (len(A) + 2) * float(np.finfo(np.longdouble).eps) * (np.abs(A).T * weights) @ np.abs(A)
+    return columns, _paid((precise.T * weights) @ precise, np.ones(len(R)), R, doubts)
+
+
+def add_cone(builder: Builder, pairs: Pairs, side: int, constant: Form) -> None:
+    """For side * (z'Qz + constant) <= 0, add the implied row |u| <= v if that is |u|^2 <= v^2 with v >= 0.
+
+    It is then a second-order cone, as x^2 <= y z is, and tangents alone describe it.
+    """
+    columns, level = sorted({column for pair in pairs for column in pair}), side * constant.constant
+    if not 1 < len(columns) <= _LARGEST_CONE or level < 0 or constant.errors:
+        return
+    Q = side * _matrix(columns, pairs)
+    values, vectors = np.linalg.eigh(Q)
+    values[np.abs(values) < _RANK * np.abs(values).max()] = 0.0
+    axis = vectors[:, 0] * np.sign(vectors[:, 0].sum())
+    axis[np.abs(axis) < _RANK] = 0.0
+    if values[0] >= 0 or values[1] < 0 or any(c < 0 or (c and builder.lower[j] < 0) for j, c in zip(columns, axis, strict=True)):
+        return
+    vectors[:, 0], vectors[np.abs(vectors) < _RANK] = axis, 0.0
+    forms = (vectors * np.sqrt(np.abs(values))).T[values != 0]
+    errors = _paid(Q, np.sign(values[values != 0]), forms).errors
+    ceiling, *parts = (Form({j: c for j, c in zip(columns, row, strict=True) if c}) for row in forms.tolist())
+    parts += [Form({ONE: math.sqrt(level) * (1 - 2 * ROUNDOFF)})] * (level > 0)
+    if len(parts) > 1:
+        ceiling.errors = dict(zip(columns, np.sqrt(errors).tolist(), strict=True))
+        builder.require(builder.tree(Kind.HYPOT, parts).add(ceiling, -1.0), -math.inf, 0.0, Role.IMPLIED)
+
+
+def _matrix(columns: list[int], pairs: Pairs) -> Array:
+    place, Q = {column: at for at, column in enumerate(columns)}, np.zeros((len(columns), len(columns)))
+    for (i, j), weight in pairs.items():
+        Q[place[i], place[j]] = Q[place[j], place[i]] = weight if i == j else weight / 2
+    return Q
 
 
 def _factor(Q: Array) -> tuple[Array, Array]:
@@ -109,10 +155,10 @@ def _factor(Q: Array) -> tuple[Array, Array]:
     return np.array(weights), np.array(forms)
 
 
-def _paid(Q: Array, weights: Array, forms: Array) -> Squares:
+def _paid(Q: Array, weights: Array, forms: Array, doubts: Array | float = 0.0) -> Squares:
     """Bound what the squares leave of Q, by 2 |z_i z_j| <= (u_i z_i)^2 / (u_i u_j) + (u_j z_j)^2 / (u_i u_j)."""
     precise = np.longdouble if len(Q) <= 100 else np.float64  # Extended precision has no fast matrix product.
-    left = np.abs(Q - (forms.T.astype(precise) * weights) @ forms).astype(float)
+    left = np.abs(Q - (forms.T.astype(precise) * weights) @ forms).astype(float) + doubts
     left += (len(Q) + 2) * float(np.finfo(precise).eps) * (np.abs(forms).T * np.abs(weights)) @ np.abs(forms)
-    unit = np.sqrt(np.abs(Q.diagonal()))
+    unit = np.sqrt(np.abs(weights) @ forms**2).clip(min=1e-100)
     return Squares(weights, forms, (left @ (1 / unit)) * unit)

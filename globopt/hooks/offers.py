@@ -42,6 +42,8 @@ class Part:
     """The relaxations whose results it can read; all if empty."""
     integers: bool = False
     """For a relaxation: whether its space and its errors let a search close the gap with integer variables."""
+    last_resort: bool = False
+    """Whether a role that is left open takes it only when no other part fits."""
 
     def __post_init__(self) -> None:
         if self.role not in ROLES:

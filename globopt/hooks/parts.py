@@ -15,7 +15,7 @@ class Role:
     """What all parts share."""
 
     def report(self) -> dict[str, Any]:
-        """Return entries to add to the result's `details`."""
+        """Return entries to add to the result's `details`. One named "advice" is its message, if the gap stays open."""
         return {}
 
 

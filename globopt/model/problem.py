@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -16,6 +17,7 @@ from globopt.model.function import Constraint, Function
 from globopt.model.general import Expression, Model, Row
 from globopt.model.polytope import Polytope
 from globopt.model.schema import FORMAT_VERSION, ConstraintKey, FunctionKey, Header, ProblemFile
+from globopt.model.widening import wider_constraint, wider_model, wider_polytope
 
 
 class Problem(ABC):
@@ -136,6 +138,21 @@ class Problem(ABC):
             model.rows.append(Row(f"constraints[{index}]", Expression.of_function(row.function), row.lower, row.upper))
         return model
 
+    def widened(self) -> "Problem | None":
+        """Return a copy whose constraints are wider by the feasibility tolerance, or None if it has none.
+
+        It is solved if this problem proves infeasible. A class that derives data from its rows overrides this.
+        """
+        wider = copy(self)
+        if self.written is not None:
+            wider.written = wider_model(self.written)
+        if self._model is not None:
+            wider._model = wider.written
+            vars(wider).pop("polytope", None)
+            return wider if self._model.rows else None
+        wider.polytope, wider.constraints = wider_polytope(self.polytope), tuple(map(wider_constraint, self.constraints))
+        return wider if len(self.polytope.row_lower) or self.constraints else None
+
     def tidy(self, points: Array) -> Array:
         """Return candidate points cleared of rounding noise, before they are judged."""
         box = self.polytope if self._model is None else self._box
@@ -243,6 +260,13 @@ class Program(Problem):
         if self.written is not None and (self.written.nonlinear_rows or not self._is_built):
             return judging.feasible(self.written, points)
         return self._meets(points, self._given[1])
+
+    def widened(self) -> Problem | None:
+        wider = super().widened()
+        if isinstance(wider, Program):
+            wider._given = self._given[0], tuple(map(wider_constraint, self._given[1]))
+            vars(wider).pop("constraints", None)
+        return wider
 
     @property
     def _is_built(self) -> bool:

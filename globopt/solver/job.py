@@ -128,6 +128,8 @@ class Job:
             parts = search.parts
             for part in (parts.partition, parts.relaxation, parts.branching, *parts.tightening, *parts.heuristic):
                 details |= part.report()
+        if (advice := details.pop("advice", None)) and status not in ("optimal", "infeasible"):
+            message = advice
         return Result(
             status=status,
             objective=None if x is None else problem.sign * incumbent.cost + 0.0,

@@ -129,7 +129,7 @@ class _Planner:
         if label := given or own:
             yield from _named(self.catalog, self.kind, role, label)
         if not given and (not own or self.choice.method == "auto"):
-            for part in self.catalog.parts_for(self.kind, role):
+            for part in sorted(self.catalog.parts_for(self.kind, role), key=lambda part: part.last_resort):
                 if part.name != "none":
                     yield from _named(self.catalog, self.kind, role, part.name)
 

@@ -1,17 +1,16 @@
 """`globopt.solve`."""
 
-import math
 import os
 from collections.abc import Sequence
 from typing import Any
 
 from globopt.compiled.kernel import follow_setting
-from globopt.errors import Infeasible, InputError, Unbounded
+from globopt.errors import InputError
 from globopt.hooks import Observer, Result, registry
 from globopt.model import Problem
-from globopt.runtime import Run, Stop
+from globopt.runtime import Run
+from globopt.solver.attempts import Attempts
 from globopt.solver.imports import imports_off_the_clock
-from globopt.solver.job import Job
 from globopt.solver.options import CHECKPOINT_INTERVAL, Choice, Execution, Options, names
 from globopt.solver.signals import interruptible
 
@@ -58,35 +57,11 @@ def solve(
     choice = Choice(method, partition, relaxation, branching, names(tightening), names(heuristic), selection)
     options = Options(choice, abs_gap, rel_gap, time_limit, node_limit, memory_limit, lp_engine, check_bounds)
     execution = Execution(workers, scheduler, checkpoint, checkpoint_interval, resume)
-    job = Job(problem, options, [*observers, *registry.observers(problem)])
+    watching = [*observers, *registry.observers(problem)]
     follow_setting()
     run = Run(time_limit, lp_engine)
     with run.active(), imports_off_the_clock(), interruptible(run, also_terminate=checkpoint is not None):
-        try:
-            _search(job, execution)
-            result = job.result()
-        except Stop as stop:
-            result = job.result(stop.status)
-        except (Infeasible, Unbounded) as proof:
-            if job.search is not None:  # Inside the search it speaks of one region, and proves nothing of the whole.
-                raise RuntimeError(f"a part raised {proof!r} after set-up") from proof
-            result = job.result("infeasible" if isinstance(proof, Infeasible) else "unbounded", str(proof) or None)
-        except InputError as error:
-            error.file = error.file or problem.file
-            raise
-    if problem.postsolve is not None:
-        result = problem.postsolve(result)
-    for observer in job.observers:
+        result = Attempts(options, execution, watching).result(problem)
+    for observer in watching:
         observer.finished(result)
     return result
-
-
-def _search(job: Job, execution: Execution) -> None:
-    if execution.has_workers or execution.checkpoint is not None:
-        from globopt.solver.coordinator import coordinate
-
-        coordinate(job, execution)
-    else:
-        search = job.set_up()
-        search.seed()
-        search.run(math.inf if job.options.node_limit is None else job.options.node_limit)
