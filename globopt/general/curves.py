@@ -17,7 +17,9 @@ from globopt.model import Array
 from globopt.numerics import FUNCTION_ERROR, STEEP
 
 CELLS = 12
-_SAMPLE = np.dtype([(name, np.float64) for name in ("t", "low", "high", "least", "most", "bend_low", "bend_high", "floor")])
+_SAMPLE = np.dtype(
+    [(name, np.float64) for name in ("t", "low", "high", "least", "most", "bend_low", "bend_high", "floor")]
+)
 """A grid point with the curve's value there, and the cell after it with the ranges of the value and of f''."""
 _REUSED = 0.7
 """A grid serves any range within it that is at least this share of it."""
@@ -41,7 +43,9 @@ def find_curves(graph: Graph) -> Curves:
     roots, steps, inner, starts = list(range(size)), dict[int, set[int]](), set[int](), rows.starts.tolist()
     for column in range(int(np.count_nonzero(atoms["kind"] == Kind.VARIABLE.value)), size):
         kind, first = kinds[column], firsts[column]
-        parts = rows.columns[starts[first] : starts[first + 1] - 1].tolist() if kind == _SUM else [first, seconds[column]]
+        parts = (
+            rows.columns[starts[first] : starts[first + 1] - 1].tolist() if kind == _SUM else [first, seconds[column]]
+        )
         if parts and kind not in _ROUGH and all(roots[part] == roots[parts[0]] for part in parts):
             roots[column], steps[column] = roots[parts[0]], {column}.union(*(steps.get(part, ()) for part in parts))
             inner.update(parts)
@@ -106,7 +110,12 @@ def curve_ranges(grid: Array, low: float, high: float) -> tuple[float, float, fl
         below, above = _cell_floor(grid, at, 1.0), _cell_floor(grid, at, -1.0)
         floor, ceiling = max(min(below), grid[at]["least"]), min(-min(above), grid[at]["most"])
         if floor <= min(high, ceiling) and ceiling >= low:
-            least, most, start, end = min(least, floor), max(most, ceiling), min(start, grid[at]["t"]), grid[at + 1]["t"]
+            least, most, start, end = (
+                min(least, floor),
+                max(most, ceiling),
+                min(start, grid[at]["t"]),
+                grid[at + 1]["t"],
+            )
     return least, most, start, end
 
 

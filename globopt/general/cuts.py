@@ -147,7 +147,13 @@ def _add_row(work: Workspace, row: int) -> bool:
 @borrowing
 def add_cut(work: Workspace, cut: np.void) -> bool:
     """Add the row of a recipe to the LP, if there is room and such a row. `cut` may be the next free one of `cuts`."""
-    lp, starts, family, target, height = work.lp, work.graph.rows.starts, cut["family"], cut["target"], work.lp.tally["height"]
+    lp, starts, family, target, height = (
+        work.lp,
+        work.graph.rows.starts,
+        cut["family"],
+        cut["target"],
+        work.lp.tally["height"],
+    )
     if not has_room(lp, starts[target + 1] - starts[target] + 1 if family == Family.ROW else _MOST_ENTRIES):
         return False
     if family == Family.ROW:

@@ -98,7 +98,14 @@ def _of_pair(atom: np.void, first: np.void, second: np.void) -> tuple[Range, Ran
 def differentiate(graph: Graph, jets: Array, root: int, low: float, high: float, steps: Array) -> None:
     """Fill in the jets of some columns, in their order, for a range of the one column that they depend on."""
     rows, jet = graph.rows, jets[root]
-    jet["low"], jet["high"], jet["slope_low"], jet["slope_high"], jet["bend_low"], jet["bend_high"] = low, high, 1.0, 1.0, 0.0, 0.0
+    jet["low"], jet["high"], jet["slope_low"], jet["slope_high"], jet["bend_low"], jet["bend_high"] = (
+        low,
+        high,
+        1.0,
+        1.0,
+        0.0,
+        0.0,
+    )
     for column in steps:
         atom, jet = graph.atoms[column], jets[column]
         first = atom["first"]

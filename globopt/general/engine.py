@@ -54,8 +54,10 @@ class Start(NamedTuple):
 class Engine:
     """Bounds the cost of a graph over parts of a box. Raises `Infeasible` if propagation empties the whole box."""
 
-    def __init__(self, graph: Graph, box: Box) -> None:
+    def __init__(self, graph: Graph, box: Box, arguments: Sequence[int] = ()) -> None:
+        """`arguments` are further columns to branch on, such as those that a callable reads."""
         self._adopt(workspace_for(graph, box, find_curves(graph)))
+        self.work.columns["is_argument"][list(arguments)] = 1
         if not set_up(self.work, np.zeros((2, len(graph.atoms)), np.int64)):
             raise Infeasible("the ranges that the constraints imply are empty")
         self.coordinates = (self.work.columns["coordinate"] >= 0).nonzero()[0]
@@ -151,12 +153,16 @@ class Engine:
         under = atoms[inner["first"].clip(max=len(atoms) - 1)]
         is_perspective &= (under["kind"] == Kind.QUOTIENT) & (under["second"] == atoms["first"])
         sides = np.where(is_perspective | (kinds >= Kind.POWER) | (kinds == Kind.HYPOT), known["estimated"], 0)
-        columns, is_above = np.nonzero(np.where(is_perspective, sides, sides & ~known["nonconvex"])[:, None] & [BELOW, ABOVE])
+        columns, is_above = np.nonzero(
+            np.where(is_perspective, sides, sides & ~known["nonconvex"])[:, None] & [BELOW, ABOVE]
+        )
         chosen = np.where(is_perspective, inner, atoms)[columns]
         cuts, a, b = np.zeros(len(columns), CUT), z[chosen["first"]], z[chosen["second"]]
         cuts["family"] = np.where(is_perspective[columns], Family.PERSPECTIVE, Family.ESTIMATOR)
         cuts["target"], cuts["sign"], cuts["place"] = columns, 1 - 2 * is_above, BASIC
-        cuts["anchor"] = np.where(chosen["kind"] == Kind.HYPOT, np.arctan2(b, a), chosen["scale"] * a + chosen["offset"])
+        cuts["anchor"] = np.where(
+            chosen["kind"] == Kind.HYPOT, np.arctan2(b, a), chosen["scale"] * a + chosen["offset"]
+        )
         cuts = np.concatenate([start.cuts, cuts[np.isfinite(cuts["anchor"])]])
         return start._replace(cuts=cuts[: len(lp.starts) - 2])
 

@@ -91,7 +91,9 @@ def _cleaned(lp: SparseLp, cut: Array, errors: Array, side: float) -> float:
     for j in range(len(lp.cost)):
         largest = max(largest, abs(cut[j]) * lp.scaled.units[j]) if lp.lower[j] < lp.upper[j] else largest
     for j in range(len(lp.cost)):
-        if (cut[j] != 0 or errors[j] != 0) and (abs(cut[j]) * lp.scaled.units[j] < _LEAST_SHARE * largest or lp.lower[j] == lp.upper[j]):
+        if (cut[j] != 0 or errors[j] != 0) and (
+            abs(cut[j]) * lp.scaled.units[j] < _LEAST_SHARE * largest or lp.lower[j] == lp.upper[j]
+        ):
             low, high = cut[j] - errors[j], cut[j] + errors[j]
             most = max(max(low * lp.lower[j], low * lp.upper[j]), max(high * lp.lower[j], high * lp.upper[j]))
             if abs(most) < math.inf:

@@ -40,7 +40,9 @@ class Lifting(Builder):
             self.require(self.expression(row.expression, side, is_outermost=not is_lone), row.lower, row.upper)
             if side and row.expression.quadratic and not (row.expression.linear or row.expression.atoms):
                 limit = row.upper if side > 0 else row.lower
-                add_cone(self, row.expression.quadratic, side, Form({ONE: row.expression.constant}).add_term(ONE, -limit))
+                add_cone(
+                    self, row.expression.quadratic, side, Form({ONE: row.expression.constant}).add_term(ONE, -limit)
+                )
         add_row_products(self)
         self.monomials = add_monomials(self)
 

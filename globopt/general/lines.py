@@ -52,7 +52,9 @@ def _convex_minimum(atom: np.void, sign: float, rate: float, low: float, high: f
         step, end = t - tilt / (sign * curvature(atom, t)), low if tilt > 0 else high
         if not low < step < high:
             is_at_end = abs(end) < math.inf and _tilt(atom, sign, rate, end)[0] * tilt > 0
-            step = end if is_at_end else (t + end) / 2 if abs(end) < math.inf else t - math.copysign(1 + 3 * abs(t), tilt)
+            step = (
+                end if is_at_end else (t + end) / 2 if abs(end) < math.inf else t - math.copysign(1 + 3 * abs(t), tilt)
+            )
         t = step
         tilt, doubt = _tilt(atom, sign, rate, t)
     reach = 1e-3 * (abs(t) + 1e-6)

@@ -132,7 +132,12 @@ def solve_relaxation(work: Workspace, least_rounds: int) -> Outcome:
         separate_atoms(work)
         lasting, mendable = score_errors(work)
         is_stuck = turn > 0 and lp.tally["pivots"] == pivots and status == sparse.Status.OPTIMAL
-        if lp.tally["height"] == height or is_stuck or reach > STEEP or node["found"] - node["bound"] < node["tolerance"]:
+        if (
+            lp.tally["height"] == height
+            or is_stuck
+            or reach > STEEP
+            or node["found"] - node["bound"] < node["tolerance"]
+        ):
             break
         gain = node["bound"] - before if node["bound"] > before else 0.0
         first_bound = node["bound"] if first_bound == -math.inf else first_bound
@@ -170,7 +175,10 @@ def _tighten(work: Workspace, effort: Effort) -> bool:
     """Tighten ranges by LPs, or by strong branching while integers are fractional. Return False if nothing is left."""
     node, before, highest, is_fractional = work.node, spent(work), 0.0, False
     for j in range(len(work.columns)):
-        highest, is_fractional = max(highest, work.columns[j]["score"]), is_fractional or fractionality(work, j) > FEASIBILITY
+        highest, is_fractional = (
+            max(highest, work.columns[j]["score"]),
+            is_fractional or fractionality(work, j) > FEASIBILITY,
+        )
     is_root = node["depth"] == 0
     if (is_root or (highest > 0 and not is_fractional)) and node["tightening_work"] < effort.tightening_share * before:
         is_left = by_linear_programs(work, effort.least_score * highest, min(_TIGHTENING_WORK + before, 2e5))
@@ -239,7 +247,9 @@ def enter(work: Workspace, ranges: Array, places: Array, cuts: Array, region: Ar
         if not confine(work.graph, work.agenda, box, j, low, high if high < INFINITE else math.inf):
             node["bound"] = math.inf
     if node["column"] >= 0:  # The position is that of the parent's LP.
-        node["step"] = min(max(node["position"], box.lower[node["column"]]), box.upper[node["column"]]) - node["position"]
+        node["step"] = (
+            min(max(node["position"], box.lower[node["column"]]), box.upper[node["column"]]) - node["position"]
+        )
     else:
         node["step"] = 0.0
 

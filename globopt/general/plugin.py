@@ -1,10 +1,9 @@
-"""The parts and the method `general`, for every class that states itself as a model."""
+"""The method `general` and its parts, for every class that states itself as a model."""
 
 from dataclasses import replace
 
 from globopt.hooks import Method, Part, hookimpl
 
-_BOXES, _OWN = ("rectangle",), ("general",)
 GENERAL = Method(
     "general",
     "Branch and reduce on the algebraic model",
@@ -19,10 +18,21 @@ GENERAL = Method(
 
 @hookimpl
 def globopt_parts() -> list[Part]:
+    boxes, own = ("rectangle",), ("general",)
+    relaxation = Part(
+        "relaxation", "general", "globopt.general.relaxation:General", "Estimators of every atom, in an LP"
+    )
     return [
-        Part("relaxation", "general", "globopt.general.relaxation:General", "Estimators", (), _BOXES, integers=True, last_resort=True),
-        Part("branching", "reliability", "globopt.general.relaxation:Reliability", "By pseudo-costs", (), _BOXES, _OWN),
-        Part("heuristic", "dives", "globopt.general.relaxation:LocalSearch", "Local solves", (), (), _OWN),
+        replace(relaxation, shapes=boxes, integers=True, last_resort=True),
+        Part(
+            "branching",
+            "reliability",
+            "globopt.general.relaxation:Reliability",
+            "Integers by pseudo-costs, then the largest error",
+            shapes=boxes,
+            relaxations=own,
+        ),
+        Part("heuristic", "dives", "globopt.general.relaxation:LocalSearch", "Local solves and dives", relaxations=own),
     ]
 
 

@@ -105,7 +105,13 @@ def atom_range(atom: np.void, box: Box) -> tuple[float, float]:
 @borrowing
 def _argument_range(atom: np.void, box: Box, low: float, high: float, own: int, other: int) -> tuple[float, float]:
     """Return the range of the argument `own` of an atom whose value lies from `low` to `high`."""
-    kind, start, end, other_low, other_high = atom["kind"], box.lower[own], box.upper[own], box.lower[other], box.upper[other]
+    kind, start, end, other_low, other_high = (
+        atom["kind"],
+        box.lower[own],
+        box.upper[own],
+        box.lower[other],
+        box.upper[other],
+    )
     if kind == Kind.PRODUCT:
         return factor(low, high, other_low, other_high, start, end)
     if kind == Kind.QUOTIENT and own == atom["first"]:
@@ -177,7 +183,10 @@ def propagate(graph: Graph, agenda: Agenda, box: Box, cutoff: float) -> bool:
         schedule(agenda, 0)
     while tally["length"]:
         link = agenda.queue[tally["head"]]
-        tally["head"], tally["length"] = tally["head"] + 1 if tally["head"] + 1 < len(agenda.queue) else 0, tally["length"] - 1
+        tally["head"], tally["length"] = (
+            tally["head"] + 1 if tally["head"] + 1 < len(agenda.queue) else 0,
+            tally["length"] - 1,
+        )
         if is_left and visits > 0:
             if link < height:
                 is_left = _through_row(graph, agenda, box, link, cutoff)

@@ -121,7 +121,11 @@ def add_cone(builder: Builder, pairs: Pairs, side: int, constant: Form) -> None:
     values[np.abs(values) < _RANK * np.abs(values).max()] = 0.0
     axis = vectors[:, 0] * np.sign(vectors[:, 0].sum())
     axis[np.abs(axis) < _RANK] = 0.0
-    if values[0] >= 0 or values[1] < 0 or any(c < 0 or (c and builder.lower[j] < 0) for j, c in zip(columns, axis, strict=True)):
+    if (
+        values[0] >= 0
+        or values[1] < 0
+        or any(c < 0 or (c and builder.lower[j] < 0) for j, c in zip(columns, axis, strict=True))
+    ):
         return
     vectors[:, 0], vectors[np.abs(vectors) < _RANK] = axis, 0.0
     forms = (vectors * np.sqrt(np.abs(values))).T[values != 0]

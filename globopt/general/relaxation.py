@@ -99,7 +99,9 @@ class General(Relaxation):
                 if tangents := [cut for monomial in monomials if (cut := monomial.cut(z, is_wanted=True))]:
                     first = engine.add_rows(first, tangents)
             if len(self._implications) or monomials or self.lifted.model.integers:
-                first = strengthened(engine, first, self._implications, monomials, search.cost, self.tolerance(search.cost))
+                first = strengthened(
+                    engine, first, self._implications, monomials, search.cost, self.tolerance(search.cost)
+                )
             self._first = first
         return self._first
 
@@ -130,7 +132,11 @@ class General(Relaxation):
                     search.offer(engine.work.candidate)
                     candidates.append(engine.work.candidate[: self.size].copy())
                 if is_open:
-                    regions[index], warm[index], splits[index] = engine.region(), engine.save(), self._split(lower[index])
+                    regions[index], warm[index], splits[index] = (
+                        engine.region(),
+                        engine.save(),
+                        self._split(lower[index]),
+                    )
                     if self.advises:
                         advice[0][index], advice[1][index] = engine.advice()  # type: ignore[index]
                     if self.searches or node["is_exact"]:
@@ -148,7 +154,9 @@ class General(Relaxation):
         if bound == -math.inf or column < 0:
             self._endless += 1
             if (column < 0 and self._repeats >= _REPEATS) or self._endless == _MOST_ENDLESS:
-                self._last_region = min(self._last_region, self._regions + _LAST_REGIONS) if bound == -math.inf else self._last_region
+                self._last_region = (
+                    min(self._last_region, self._regions + _LAST_REGIONS) if bound == -math.inf else self._last_region
+                )
             if (unlimited := engine.unlimited_variable()) >= 0:
                 self._unlimited = unlimited
         if self._regions > self._last_region or (column < 0 and self._repeats >= _REPEATS):

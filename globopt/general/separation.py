@@ -71,7 +71,7 @@ def _function_anchor(work: Workspace, atom: np.void, a: float, w: float) -> floa
 
 @borrowing
 def _separate_atom(work: Workspace, column: int, sign: float, least: float) -> float:
-    graph, z, atom = work.graph, work.point, work.graph.atoms[column]
+    z, atom = work.point, work.graph.atoms[column]
     kind, a, b = atom["kind"], z[atom["first"]], z[atom["second"]]
     if kind >= Kind.POWER:
         return _try(work, Family.ESTIMATOR.value, column, sign, _function_anchor(work, atom, a, z[column]), least)

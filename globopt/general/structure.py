@@ -116,7 +116,8 @@ def analyse(graph: Graph, box: Box, columns: Array, marks: Array) -> int:
         known = columns[column]
         known["enforced"], known["estimated"], known["square"] = marks[0, column], marks[1, column], -1
         known["curve"] = known["switch"] = -1
-        known["root_width"], marks[0, column], marks[1, column] = box.upper[column] - box.lower[column], 0, 0
+        known["root_width"], marks[0, column] = box.upper[column] - box.lower[column], known["is_argument"]
+        marks[1, column] = known["is_argument"]
     for column in range(size):
         atom, known = graph.atoms[column], columns[column]
         kind, first, second = atom["kind"], atom["first"], atom["second"]

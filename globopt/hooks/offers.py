@@ -131,6 +131,8 @@ class Setup:
     rel_gap: float
     relaxation: Any = None
     """The relaxation, which is built first; its `space` is the one to branch in."""
+    node_limit: int | None = None
+    """For a part that runs a search of its own."""
 
     def enough(self, cutoff: float) -> float:
         """Return a bound that gets a region pruned under this cutoff, so that a part need work no further."""

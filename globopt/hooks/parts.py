@@ -15,7 +15,10 @@ class Role:
     """What all parts share."""
 
     def report(self) -> dict[str, Any]:
-        """Return entries to add to the result's `details`. One named "advice" is its message, if the gap stays open."""
+        """Return entries to add to the result's `details`.
+
+        If the gap stays open, "advice" becomes the result's message, and "stop" names a limit that the part met itself.
+        """
         return {}
 
 

@@ -150,7 +150,10 @@ class Problem(ABC):
             wider._model = wider.written
             vars(wider).pop("polytope", None)
             return wider if self._model.rows else None
-        wider.polytope, wider.constraints = wider_polytope(self.polytope), tuple(map(wider_constraint, self.constraints))
+        wider.polytope, wider.constraints = (
+            wider_polytope(self.polytope),
+            tuple(map(wider_constraint, self.constraints)),
+        )
         return wider if len(self.polytope.row_lower) or self.constraints else None
 
     def tidy(self, points: Array) -> Array:

@@ -10,13 +10,15 @@ from globopt.hooks import Observer, Result
 from globopt.hooks.registry import catalog
 from globopt.io.problems import GENERAL
 from globopt.model import Array, Problem
-from globopt.runtime import Stop, current
+from globopt.runtime import Stop
 from globopt.solver.job import Job
 from globopt.solver.options import Choice, Execution, Options
 from globopt.solver.planning import standby
 
 _ROUNDING = 1e-9
 """A relative gap below this is left by rounding, which another method would leave too."""
+_LAST_DIGITS = 1e-14
+"""What evaluating the objective again, as the user wrote it, may add to the gap."""
 _WIDENED = "no point meets the constraints exactly, so they were widened by the feasibility tolerance"
 
 
@@ -67,7 +69,7 @@ class Attempts:
             return self._search(problem.fallback())[0]
         if found.status != "stalled" or found.gap <= _ROUNDING * max(1.0, abs(found.objective or 0.0)):
             return found
-        if problem.fallback is not None:
+        if problem.fallback is not None and (problem.written is None or found.method.get("relaxation") != "general"):
             return _combined(found, self._after(found)._search(problem.fallback())[0], self.options)
         for method in standby(catalog(), problem.kind, Choice(), "after"):
             if method.relaxation != found.method.get("relaxation"):
@@ -101,7 +103,16 @@ class Attempts:
             raise
         if result.status == "stalled" and math.isinf(result.bound) and job.incumbent.point is not None:
             result = _unbounded(problem, job.incumbent.point, result)
-        return result if problem.postsolve is None else problem.postsolve(result), job.incumbent.point
+        if problem.postsolve is not None:
+            result = problem.postsolve(result)
+            if result.status == "optimal" and not _is_closed(result, self.options, _LAST_DIGITS):
+                result = replace(result, status="stalled", message="the objective as it is written leaves the gap open")
+        return result, job.incumbent.point
+
+
+def _is_closed(result: Result, options: Options, slack: float = 0.0) -> bool:
+    size = abs(result.objective or 0.0)
+    return result.gap <= max(options.abs_gap, options.rel_gap * size) + slack * size
 
 
 def _unbounded(problem: Problem, point: Array, stalled: Result) -> Result:
@@ -128,5 +139,4 @@ def _combined(first: Result, second: Result, options: Options) -> Result:
         found = replace(found, objective=first.objective, x=first.x, details=first.details)
     ceiling = math.inf if found.objective is None else sign * found.objective
     found = replace(found, bound=sign * min(max(sign * first.bound, sign * second.bound), ceiling))
-    is_closed = found.gap <= max(options.abs_gap, options.rel_gap * abs(found.objective or 0.0))
-    return replace(found, status="optimal", message=None, seconds=current().elapsed()) if is_closed else found
+    return replace(found, status="optimal", message=None) if _is_closed(found, options) else found

@@ -75,6 +75,7 @@ class Job:
 
     def _build(self, method: Method) -> Parts:
         problem, options, has_integers = self.problem, self.options, bool(len(self.problem.integers))
+        self.plan = None
         if method.choose is None:
             self.plan = plan(self.offers, problem.kind, options.choice, method, has_integers)
         current().check()
@@ -82,7 +83,7 @@ class Job:
         if method.choose is not None:
             self.plan = plan(self.offers, problem.kind, options.choice, load(method.choose)(model), has_integers)
         assert self.plan is not None
-        self.setup = Setup(problem, model, self.plan.shape, options.abs_gap, options.rel_gap)
+        self.setup = Setup(problem, model, self.plan.shape, options.abs_gap, options.rel_gap, None, options.node_limit)
         return self.plan.build(self.setup)
 
     def set_up(self) -> Search:
@@ -128,8 +129,11 @@ class Job:
             parts = search.parts
             for part in (parts.partition, parts.relaxation, parts.branching, *parts.tightening, *parts.heuristic):
                 details |= part.report()
+        if (own_limit := details.pop("stop", None)) and status == "stalled":
+            status, message = own_limit, None
         if (advice := details.pop("advice", None)) and status not in ("optimal", "infeasible"):
             message = advice
+        message = message or details.get("optimality")
         return Result(
             status=status,
             objective=None if x is None else problem.sign * incumbent.cost + 0.0,

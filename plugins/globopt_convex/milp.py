@@ -22,6 +22,7 @@ from globopt_convex.reading import integer_program
 NOTE = "the bound is that of HiGHS's MIP solver, and was not proved again"
 
 _Status = highspy.HighsModelStatus
+_BOUNDED = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
 _TOLERANCES = (1e-7, 1e-9, 1e-9)
 """How far from whole HiGHS lets an integer be. The later ones are for when such a fraction has opened a big-M link."""
 _GAP_SHARE = 0.9  # The rest of the gap is for what making the integers exactly whole may cost.
@@ -37,7 +38,7 @@ class Milp(Relaxation):
     def __init__(self, setup: Setup) -> None:
         self._program = setup.model if isinstance(setup.model, QuadraticProgram) else integer_program(setup.problem)
         self._setup, self._integers, self._answer = setup, setup.problem.integers, Answer(setup)
-        self._nodes = 0
+        self._nodes, self._is_out_of_nodes = 0, False
         polytope, cost = self._program.linear, self._program.cost
         if abs(polytope.A).sum() and abs(polytope.A).max() >= STEEP:
             raise Unfit(f"HiGHS takes no coefficient beyond {STEEP:g}")
@@ -57,13 +58,15 @@ class Milp(Relaxation):
                     self._complete(x)
                 if self._setup.enough(bound) <= answer.cost:  # Otherwise a checked point refutes HiGHS's bound.
                     answer.prove(min(bound, level))
-                if answer.is_closed:
+                if answer.is_closed or self._is_out_of_nodes:
                     break
                 current().check()
         return Bounds(answer.bound, answer.point)
 
     def report(self) -> dict[str, Any]:
-        return {"optimality": NOTE, "highs_nodes": self._nodes}
+        return {"optimality": NOTE, "highs_nodes": self._nodes} | (
+            {"stop": "node_limit"} if self._is_out_of_nodes else {}
+        )
 
     def _rule_out_ray(self) -> None:
         """With rational data, a ray of the relaxation makes any feasible problem unbounded (Meyer, 1974)."""
@@ -112,6 +115,8 @@ class Milp(Relaxation):
             "primal_feasibility_tolerance": tolerance,
             "small_matrix_value": 1e-12,
         }
+        if setup.node_limit is not None:
+            options["mip_max_nodes"] = min(max(setup.node_limit - self._nodes, 1), 2**31 - 1)
         for name, value in options.items():
             highs.setOptionValue(name, value)
         whole, (lower, upper) = np.zeros(polytope.size, np.int32), (polytope.lower, polytope.upper)
@@ -131,6 +136,8 @@ class Milp(Relaxation):
         run.count("lp_pivots", max(info.simplex_iteration_count, 0))
         if status == _Status.kInfeasible:
             return math.inf, None
-        has_bound = status in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt) and info.mip_node_count >= 0
+        if status == _Status.kSolutionLimit:  # Which is how HiGHS reports its limit on nodes.
+            self._is_out_of_nodes = True
+        has_bound = status in _BOUNDED and info.mip_node_count >= 0
         bound = info.mip_dual_bound * unit if has_bound and math.isfinite(info.mip_dual_bound) else -math.inf
         return bound, np.array(found.col_value) if found.value_valid else None

@@ -18,8 +18,8 @@ def _highs(program: object) -> Method:
 @hookimpl
 def globopt_parts() -> list[Part]:
     return [
-        Part("relaxation", "convex", "globopt_convex.direct:Direct", _CONVEX, _KINDS, _BOXES),
-        Part("relaxation", "milp", "globopt_convex.milp:Milp", _MILP, _KINDS, _BOXES, integers=True),
+        Part("relaxation", "convex", "globopt_convex.direct:Direct", _CONVEX, _KINDS, _BOXES, last_resort=True),
+        Part("relaxation", "milp", "globopt_convex.milp:Milp", _MILP, _KINDS, _BOXES, integers=True, last_resort=True),
     ]
 
 

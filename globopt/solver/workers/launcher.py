@@ -76,7 +76,7 @@ def warn(message: str) -> None:
 def _pool(job: Job, execution: Execution) -> Pool:
     """A worker is sent the parts that serve the class, so those registered in a notebook need no other care."""
     problem, kind = copy.copy(job.problem), job.problem.kind
-    problem.postsolve = None
+    problem.postsolve = problem.fallback = None
     parts = [part for role in ROLES for part in job.offers.parts_for(kind, role)]
     offers = Catalog(parts=parts, methods=list(job.offers.methods_for(kind).values()))
     others = execution.workers - 1
