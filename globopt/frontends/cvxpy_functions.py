@@ -60,9 +60,9 @@ class Functions(Algebra):
         return self.call("log", [total(self.call("exp", [t]) for t in parts)])
 
     def xexp(self, t: Expression) -> Expression:
-        """Return t exp(t), for t >= 0."""
+        """Return t exp(t), for t >= 0, as u log u of u = exp(t): a rising convex function of a convex one."""
         self.nonnegative("xexp", t)
-        return self.product(t, self.call("exp", [t]))
+        return self.call("xlogx", [self.call("exp", [t])])
 
     def normcdf(self, t: Expression) -> Expression:
         """Return the standard normal distribution function."""
