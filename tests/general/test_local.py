@@ -69,10 +69,11 @@ CASES = {
     "large units": (model_of("x + 1e6*y", "x*y >= 1e12", x=(0, 1e12), y=POSITIVE), [0, 0], 2e9),
     "small units": (model_of("1e-3/x + 1e5*x + y", "y - 1e4*x >= 0", x=(0, 1), y=(0, 1e20)), [1, 0], 2 * 110**0.5),
     "edge of a root": (model_of("x + y - 2*sqrt(x) - 4*sqrt(y)", x=FREE, y=FREE), [0, -5], -5),
-    "optimum on the edge": (model_of("sqrt(x - y) + (y-1)**2 + x", x=(-5, 5), y=(0, 5)), [0, 3], 0.75),
+    "optimum on the edge": (model_of("(x - y)**1.5 + (y-1)**2 + x", x=(-5, 5), y=(0, 5)), [0, 3], 0.75),
     "undefined logarithm": (model_of("x**2 + y**2 - log(x + y - 1)", x=FREE, y=FREE), [-3, -3], 1.7902288194),
     "pole": (model_of("x/y + y", x=(4, 5), y=POSITIVE), [4, 0], 4),
     "overflow": (model_of("exp(x) - x", x=FREE), [1e4], 1),
+    "far up an exponential": (model_of("x - y", "exp(y) - x <= 0", x=(0, 9), y=FREE), [0, 600], 1),
     "not a number": (model_of("(x-1)**2 + (y-2)**2", x=FREE, y=FREE), [math.nan, INF], 0),
     "entropy": (model_of("xlogx(x) + xlogx(y)", "x + y == 1", x=(0, 1), y=(0, 1)), [1, 0], -math.log(2)),
     "absolute values": (model_of("abs(x-1) + 2*abs(x+y) + abs(y-3)", x=FREE, y=FREE), [7, 7], 4),
@@ -103,11 +104,24 @@ def test_minimum_is_feasible_and_optimal(name):
     assert model.objective.value(x) == pytest.approx(optimum, rel=2e-8, abs=2e-8)
 
 
+def test_a_root_at_zero_costs_the_root_of_its_arguments_rounding():
+    model = model_of("sqrt(x - y) + (y-1)**2 + x", x=(-5, 5), y=(0, 5))
+    assert 0 <= model.objective.value(run(model, [0, 3])) - 0.75 <= math.sqrt(1e-14)
+
+
 def test_active_bounds_are_met_exactly_and_multipliers_are_returned():
     solver = solver_of(HS71)
     assert run(HS71, [1, 5, 5, 1], solver=solver)[0] == 1
     rows = solver.graph.rows
     assert solver.multipliers[rows.roles <= 1] == pytest.approx([1, -0.55229366, 0.16146856], abs=1e-6)
+
+
+@pytest.mark.parametrize(("least", "multiplier"), [(-INF, 3), (2, 0)])
+def test_a_row_that_defines_the_cost_has_its_multiplier(least, multiplier):
+    model = model_of("3*t", "x**2 - t == 0", x=(1, 3), t=(least, INF))
+    solver = solver_of(model)
+    run(model, [3, 0], solver=solver)
+    assert solver.multipliers == pytest.approx([1, multiplier], abs=1e-6)
 
 
 def test_a_local_minimum_is_kept():
@@ -120,6 +134,7 @@ def test_a_local_minimum_is_kept():
     "model",
     [
         model_of("x", "x**2 + y**2 <= 1", "x + y >= 2", x=FREE, y=FREE),
+        model_of("x*y", x=(1, 0), y=(0, 1)),
         model_of("x", "x*y >= 7", x=(2, 2), y=(3, 3)),
         model_of("log(x) + y", x=(-2, -1), y=(0, 1)),
         model_of("sqrt(x + y)", x=(-2, -1), y=(0, 0.5)),
@@ -139,6 +154,12 @@ def test_repaired_is_near_and_tight():
     x = run(model, [0.7, 0.7, 0.25], "repaired")
     assert x == pytest.approx([0.75, math.sqrt(1 - 0.75**2), 0.25], abs=1e-10)
     assert run(model, x, "repaired").tolist() == x.tolist()
+
+
+@pytest.mark.parametrize("name", ["undefined logarithm", "pole", "optimum on the edge"])
+def test_an_undefined_start_is_repaired(name):
+    model, start, _ = CASES[name]
+    assert feasible(model, run(model, start, "repaired"))
 
 
 def test_work_is_repeatable_and_limited_by_effort():

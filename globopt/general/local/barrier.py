@@ -12,6 +12,7 @@ import numpy as np
 from globopt.compiled import borrowing
 from globopt.general.local.iterates import (
     FILTER_SIZE,
+    are_units_stale,
     measure,
     move,
     move_multipliers,
@@ -21,7 +22,7 @@ from globopt.general.local.iterates import (
     set_units,
 )
 from globopt.general.local.ldl import System, factorise, solve
-from globopt.general.local.program import Program, reach
+from globopt.general.local.program import Program
 from globopt.general.local.tape import Tape, assemble, differentiate
 from globopt.model import Array
 from globopt.numerics import ROUNDOFF, STEEP
@@ -40,8 +41,14 @@ class Status(IntEnum):
 ACCURACY = 2e-9
 """The share of the cost that the last barrier may add to it."""
 
-_FIRST_PENALTY, _LAST_PENALTY = 1e2, 1e9
-"""The cost of a unit of violation, in units of the cost."""
+_FIRST_MU = 0.01
+"""In units of the cost. More would forget the start, and less would crawl along the bounds."""
+
+_FIRST_PENALTY, _STRAYING_PENALTY, _LAST_PENALTY = 1e2, 1e5, 1e9
+"""What a unit of violation costs, in units of the cost: at first, at most between barrier minima, and at most."""
+
+_SETTLED = 10.0
+"""Above this violation the elastics are still taking up that of the start."""
 
 _HOPELESS = 1e3
 """If the penalties come to this many units of the cost at a barrier's minimum, no feasible point is near."""
@@ -49,17 +56,24 @@ _HOPELESS = 1e3
 _CENTRED = 10
 """A barrier problem is solved when its error is this many times mu."""
 
-_REGULARISATION = 1e-11
-"""In units, on the whole diagonal, so that any order of pivots will do."""
+_LEAST_REGULARISATION, _MOST_REGULARISATION = 1e-11, 1e-5
+"""In units, on the whole diagonal, so that any order of pivots will do. It grows while solutions are inexact."""
+
+_INEXACT = 1e-2
+"""The relative change by iterative refinement that shows unstable pivots."""
 
 _NEARLY_FEASIBLE = 1e-4
-_SHORT_STEP, _MOST_SHORT_STEPS = 0.02, 6
-_MOST_AGE, _MOST_RESTORATIONS = 100, 5
+"""Below this violation the line search asks for descent in the barrier function."""
+
+_SHORT_STEP, _MOST_CRAWLS, _MOST_AGE = 0.02, 6, 100
+"""The search is stuck after so many short steps in a row, or so many steps on one barrier problem."""
+
+_MOST_RESTORATIONS = 5
 _MOST_TRIALS, _MOST_INFEASIBLE_TRIALS = 30, 10
 
 
 @borrowing
-def _begin(tape: Tape, unknowns: Array, constraints: Array, state: np.void, first_mu: float) -> None:
+def _begin(tape: Tape, unknowns: Array, constraints: Array, state: np.void) -> None:
     """Start, or start again from the current point."""
     set_units(tape, unknowns, constraints, state)
     if state["is_stuck"]:
@@ -67,23 +81,46 @@ def _begin(tape: Tape, unknowns: Array, constraints: Array, state: np.void, firs
         state["mu"] = max(state["mu"], min(1.0, state["violation"]) * state["unit"])
     else:
         state["unit"] = state["unit"] if state["unit"] > 0 else 1.0
-        state["mu"], state["penalty"] = first_mu * state["unit"], _FIRST_PENALTY
+        state["mu"], state["penalty"] = _FIRST_MU * state["unit"], max(state["penalty"], _FIRST_PENALTY)
         state["least_unit"] = min(1.0, state["unit"])
     restart(tape, unknowns, constraints, state)
 
 
 @borrowing
-def _next_barrier(tape: Tape, unknowns: Array, constraints: Array, state: np.void) -> int:
-    """With one barrier problem solved, raise the penalty if elastics are in use, or else lower mu."""
-    size, mu, paid = len(unknowns) - 3 * len(constraints), state["mu"], 0.0
+def _paid(unknowns: Array, size: int, mu: float) -> float:
+    """Return what the elastics cost, beyond what the barrier makes them."""
+    paid = 0.0
     for j in range(size, len(unknowns)):
         paid += max(unknowns[j]["cost"] * unknowns[j]["x"] - _CENTRED * mu, 0.0)
+    return paid
+
+
+@borrowing
+def _is_straying(unknowns: Array, size: int, state: np.void) -> bool:
+    """Say whether the search is giving up feasibility for cost, so that the penalty is too low."""
+    if state["violation"] > _SETTLED or state["penalty"] >= _STRAYING_PENALTY:
+        return False
+    paid = _paid(unknowns, size, state["mu"])
+    state["paid"] = min(state["paid"], paid)
+    return paid > 2 * state["paid"] + state["unit"]
+
+
+@borrowing
+def _raise_penalty(unknowns: Array, size: int, state: np.void) -> None:
+    state["penalty"] *= 10
+    for j in range(size, len(unknowns)):
+        unknowns[j]["cost"] *= 10
+
+
+@borrowing
+def _next_barrier(tape: Tape, unknowns: Array, constraints: Array, state: np.void) -> int:
+    """With one barrier problem solved, raise the penalty if elastics are in use, or else lower mu."""
+    size, mu = len(unknowns) - 3 * len(constraints), state["mu"]
+    paid = _paid(unknowns, size, mu)
     if paid > 0:
         if paid > _HOPELESS * state["unit"] + mu * len(unknowns) or state["penalty"] >= _LAST_PENALTY:
             return Status.INFEASIBLE.value
-        state["penalty"] *= 10
-        for j in range(size, len(unknowns)):
-            unknowns[j]["cost"] *= 10
+        _raise_penalty(unknowns, size, state)
         return Status.RUNNING.value
     cost = max(abs(tape.z[len(tape.atoms)]), state["least_unit"])
     last = ACCURACY * min(cost / (size + 1), 5 * state["unit"])
@@ -95,13 +132,13 @@ def _next_barrier(tape: Tape, unknowns: Array, constraints: Array, state: np.voi
 
 
 @borrowing
-def _factorise_kkt(system: System, unknowns: Array, constraints: Array, state: np.void) -> bool:
-    """Eliminate the slacks and elastics, and shift the Hessian until the inertia shows a step of descent."""
+def _solve_kkt(system: System, unknowns: Array, constraints: Array, state: np.void) -> bool:
+    """Eliminate the slacks and elastics, and solve, shifting the Hessian until the inertia shows a descent."""
     lines, mu, unit, shift = system.lines, state["mu"], state["unit"], 0.0
     size = len(lines) - len(constraints)
     for i in range(len(constraints)):
         constraint, line = constraints[i], lines[size + i]
-        line["diagonal"] = -_REGULARISATION * constraint["unit"] * constraint["unit"] / unit
+        constraint["give"] = 0.0
         line["rhs"], constraint["target"] = -constraint["residual"], constraint["residual"]
     for j in range(len(unknowns)):
         unknown = unknowns[j]
@@ -113,35 +150,40 @@ def _factorise_kkt(system: System, unknowns: Array, constraints: Array, state: n
         if j >= size and unknown["lower"] < unknown["upper"]:
             if unknown["stiffness"] == 0:  # A slack with no bound in sight.
                 unknown["stiffness"] = ROUNDOFF * mu / (unknown["unit"] * unknown["unit"])
-            lines[size + unknown["row"]]["diagonal"] -= 1 / unknown["stiffness"]
+            constraints[unknown["row"]]["give"] += 1 / unknown["stiffness"]
             lines[size + unknown["row"]]["rhs"] += unknown["sign"] * unknown["pull"] / unknown["stiffness"]
+    state["regularisation"] = max(_LEAST_REGULARISATION, state["regularisation"] / 2)
     while shift < STEEP:
+        for i in range(len(constraints)):
+            constraint = constraints[i]
+            lines[size + i]["diagonal"] = -constraint["give"] - state["regularisation"] * constraint["unit"] ** 2 / unit
         for j in range(size):
             unknown, line = unknowns[j], lines[j]
-            line["diagonal"] = (_REGULARISATION + shift) * unit / (unknown["unit"] * unknown["unit"])
+            line["diagonal"] = (state["regularisation"] + shift) * unit / (unknown["unit"] * unknown["unit"])
             line["diagonal"], line["rhs"] = line["diagonal"] + unknown["stiffness"], -unknown["pull"]
         state["factorisations"] += 1
         if factorise(system, len(constraints)):
-            state["shift"] = shift if shift > 0 else state["shift"]
-            return True
-        if state["shift"] > 0:
-            shift = 6 * shift if shift > 0 else max(state["shift"] / 3, _REGULARISATION)
+            if solve(system) <= _INEXACT or state["regularisation"] >= _MOST_REGULARISATION:
+                state["shift"] = shift if shift > 0 else state["shift"]
+                return True
+            state["regularisation"] *= 100
+        elif state["shift"] > 0:
+            shift = 6 * shift if shift > 0 else max(state["shift"] / 3, _LEAST_REGULARISATION)
         else:
             shift = 30 * shift if shift > 0 else 1e-4
     return False
 
 
 @borrowing
-def _direction(system: System, unknowns: Array, size: int, boundary: float) -> float:
-    """Solve for the step. Return the longest share of it that goes no more than `boundary` of the way to a bound."""
-    solve(system)
+def _direction(lines: Array, unknowns: Array, size: int, boundary: float) -> float:
+    """Read the step. Return the longest share of it that goes no more than `boundary` of the way to a bound."""
     alpha = 1.0
     for j in range(len(unknowns)):
         unknown = unknowns[j]
         if j < size:
-            unknown["step"] = system.lines[j]["solution"]
+            unknown["step"] = lines[j]["solution"]
         elif unknown["stiffness"] > 0:
-            change = unknown["sign"] * system.lines[size + unknown["row"]]["solution"]
+            change = unknown["sign"] * lines[size + unknown["row"]]["solution"]
             unknown["step"] = -(unknown["pull"] + change) / unknown["stiffness"]
         room = boundary * ((unknown["upper"] if unknown["step"] > 0 else unknown["lower"]) - unknown["base"])
         if alpha * abs(unknown["step"]) > abs(room):
@@ -193,7 +235,9 @@ def _search(tape: Tape, system: System, unknowns: Array, constraints: Array, sta
                 change = constraint["residual"] + (alpha - 1) * constraint["target"] if trial == 1 else 0.0
                 lines[size + i]["rhs"] += (constraint["correction"] if trial else 0.0) - change
                 constraint["correction"] = change
-            alpha = _direction(system, unknowns, size, boundary)
+            if trial > 0:
+                solve(system)
+            alpha = _direction(lines, unknowns, size, boundary)
         if trial == 0:
             for j in range(len(unknowns)):
                 decrease -= (unknowns[j]["cost"] + unknowns[j]["barrier"]) * unknowns[j]["step"]
@@ -218,36 +262,45 @@ def _search(tape: Tape, system: System, unknowns: Array, constraints: Array, sta
 
 
 @borrowing
-def iterate(program: Program, states: Array, first_mu: float, last: int) -> int:
+def iterate(program: Program, states: Array, last: int) -> int:
     """Go on until iteration `last`, and return the `Status`. The one state begins as zeros."""
     tape, system, unknowns, constraints = program
-    state, height = states[0], len(constraints)
+    state, height, size = states[0], len(constraints), len(system.lines) - len(constraints)
     if state["iterations"] == 0:
-        state["undefined"] = push_inside(tape, unknowns, len(system.lines) - height)
+        state["undefined"] = push_inside(tape, unknowns, size)
         if state["undefined"] >= 0:
             return Status.UNDEFINED.value
     while state["iterations"] < last:
         state["iterations"] += 1
         state["age"] += 1
         differentiate(tape)
-        has_outgrown = state["age"] % 4 == 0 and reach(tape, len(tape.atoms), unknowns) > 100 * state["unit"]
-        if state["iterations"] == 1 or state["is_stuck"] or has_outgrown:
-            _begin(tape, unknowns, constraints, state, first_mu)
-            state["age"] = state["short_steps"] = state["is_stuck"] = 0
+        is_stale = state["age"] % 4 == 0 and are_units_stale(tape, unknowns, constraints, state)
+        if state["iterations"] == 1 or state["is_stuck"] or is_stale:
+            _begin(tape, unknowns, constraints, state)
+            state["age"] = state["is_stuck"] = 0
         elif optimality_error(tape, unknowns, constraints, state) <= _CENTRED * state["mu"] or state["is_centred"]:
             status = _next_barrier(tape, unknowns, constraints, state)
             if status != Status.RUNNING:
                 return status
             state["age"] = 0
+        elif _is_straying(unknowns, size, state):
+            _raise_penalty(unknowns, size, state)
+            state["age"] = 0
         if state["age"] == 0:
+            state["crawls"], state["paid"] = 0, _paid(unknowns, size, state["mu"])
             measure(tape, unknowns, constraints, state)
             optimality_error(tape, unknowns, constraints, state)
             state["filtered"], state["most_violation"] = 0, max(state["most_violation"], 1e3 * (1 + state["violation"]))
-        assemble(tape, len(system.lines) - height, height, system.entries)
-        if state["restorations"] > _MOST_RESTORATIONS or not _factorise_kkt(system, unknowns, constraints, state):
+        assemble(tape, size, height, system.entries)
+        if state["restorations"] > _MOST_RESTORATIONS or not _solve_kkt(system, unknowns, constraints, state):
             return Status.STALLED.value
+        merit = state["merit"]
         alpha = _search(tape, system, unknowns, constraints, state)
-        is_short = alpha < _SHORT_STEP and state["violation"] > _NEARLY_FEASIBLE
-        state["short_steps"] = state["short_steps"] + 1 if is_short else 0
-        state["is_stuck"] = not alpha > 0 or state["short_steps"] >= _MOST_SHORT_STEPS or state["age"] >= _MOST_AGE
+        is_feasible = state["violation"] <= _NEARLY_FEASIBLE
+        is_idle = abs(merit - state["merit"]) < 0.01 * state["mu"] + 1e-14 * abs(merit)
+        state["crawls"] = state["crawls"] + 1 if (is_idle if is_feasible else alpha < _SHORT_STEP) else 0
+        if is_feasible and state["crawls"] >= _MOST_CRAWLS:
+            state["is_centred"] = 1
+        else:
+            state["is_stuck"] = not alpha > 0 or state["crawls"] >= _MOST_CRAWLS or state["age"] >= _MOST_AGE
     return Status.RUNNING.value

@@ -20,21 +20,25 @@ FILTER_SIZE = 16
 STATE = np.dtype(
     [
         *record(
-            "iterations evaluations factorisations restorations age short_steps filtered undefined is_centred is_stuck",
-            "mu unit least_unit penalty shift merit violation most_violation",
+            "iterations evaluations factorisations restorations age crawls filtered undefined is_centred is_stuck",
+            "mu unit least_unit penalty paid shift regularisation merit violation most_violation",
         ).descr,
         *((name, float, FILTER_SIZE) for name in ("merits", "violations")),
     ],
     align=True,
 )
 """`unit` is the cost's, `merit` the barrier function, and `shift` what last made the Hessian convex. `age` counts the
-iterations on this barrier problem, and `undefined` is the last node whose domain was left."""
+iterations on this barrier problem, `crawls` the latest that gained little, and `undefined` is the last node whose
+domain was left. `paid` is the least that the elastics have cost at this penalty."""
 
 _PUSH = 0.01
 """A start is moved this many units into its range, and as many at random, to break symmetries."""
 
 _DRIFT = 1e-3
 """A cost for each unit away from a lone bound, as a share of mu. The barrier alone would push for ever."""
+
+_FAR = 1e3 * STEEP
+"""A bound beyond this has no barrier."""
 
 _MULTIPLIER_SPREAD = 1e10
 """A bound's multiplier stays within this factor of its value on the central path."""
@@ -47,8 +51,8 @@ def _enter(unknown: np.void, distance: float, mu: float) -> None:
     x = min(max(unknown["x"], lower), upper)
     distance = min(max(distance, 1e3 * ROUNDOFF * abs(x)), 0.25 * (upper - lower))
     x = unknown["x"] = min(max(x, lower + distance), upper - distance)
-    unknown["below"] = mu / (x - lower) if 0 < x - lower < STEEP else 0.0
-    unknown["above"] = mu / (upper - x) if 0 < upper - x < STEEP else 0.0
+    unknown["below"] = mu / (x - lower) if x > lower > -_FAR else 0.0
+    unknown["above"] = mu / (upper - x) if x < upper < _FAR else 0.0
 
 
 @borrowing
@@ -66,6 +70,13 @@ def push_inside(tape: Tape, unknowns: Array, size: int) -> int:
 
 
 @borrowing
+def _cost_unit(tape: Tape, unknowns: Array, state: np.void) -> float:
+    """Return the cost's unit here. It may not outgrow the cost, as the slope of a root would near zero."""
+    most = max(state["unit"], abs(tape.z[len(tape.atoms)])) if state["unit"] > 0 else math.inf
+    return max(min(reach(tape, len(tape.atoms), unknowns), most), state["least_unit"])
+
+
+@borrowing
 def set_units(tape: Tape, unknowns: Array, constraints: Array, state: np.void) -> None:
     """Take the units from the current point and its gradients."""
     size = len(unknowns) - 3 * len(constraints)
@@ -74,11 +85,26 @@ def set_units(tape: Tape, unknowns: Array, constraints: Array, state: np.void) -
         unknown["unit"] = unit_of(unknown)
         distance = min(unknown["x"] - unknown["lower"], unknown["upper"] - unknown["x"])
         unknown["drift"] /= max(1.0, abs(unknown["drift"]) * distance)  # It may cost no more than mu.
-    state["unit"] = max(reach(tape, len(tape.atoms), unknowns), state["least_unit"])
+    state["unit"] = _cost_unit(tape, unknowns, state)
     for i in range(len(constraints)):
         constraint = constraints[i]
-        unit = max(reach(tape, constraint["node"], unknowns), 1e-3 * constraint["unit"])
+        unit = max(
+            reach(tape, constraint["node"], unknowns),
+            1e-3 * min(constraint["unit"], 1 + abs(tape.z[constraint["node"]])),
+        )
         constraint["unit"] = unknowns[size + 3 * i]["unit"] = unit if unit > 0 else 1.0
+
+
+@borrowing
+def are_units_stale(tape: Tape, unknowns: Array, constraints: Array, state: np.void) -> bool:
+    """Say whether the cost has outgrown its unit, or a violation hides below its constraint's."""
+    for i in range(len(constraints)):
+        constraint = constraints[i]
+        value, unit = tape.z[constraint["node"]], reach(tape, constraint["node"], unknowns)
+        violation = max(value - constraint["upper"], constraint["lower"] - value)
+        if 1e-3 * unit < violation and 0 < unit < 1e-4 * constraint["unit"]:
+            return True
+    return _cost_unit(tape, unknowns, state) > 100 * state["unit"]
 
 
 @borrowing

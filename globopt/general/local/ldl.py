@@ -153,10 +153,15 @@ def factorise(system: System, negatives: int) -> bool:
 
 
 @borrowing
-def solve(system: System) -> None:
-    """Set each line's `solution` from the `rhs`, with one round of iterative refinement."""
+def solve(system: System) -> float:
+    """Set each line's `solution` from the `rhs`, with one round of iterative refinement.
+
+    Return the relative change by that round, in a norm that no scaling alters.
+    """
     entries, lines, pool, factors, x = system.entries, system.lines, system.pool, system.factors, system.scratch
+    first = change = 0.0
     for is_refining in range(2):
+        first, change = change, 0.0
         for i in range(len(lines)):
             lines[i]["solution"] = lines[i]["solution"] if is_refining else 0.0
             x[i] = lines[i]["rhs"] - lines[i]["diagonal"] * lines[i]["solution"]
@@ -177,3 +182,5 @@ def solve(system: System) -> None:
                 value -= factors[k] * x[pool[k]]
             x[i] = value
             line["solution"] += value
+            change += abs(value * line["rhs"])
+    return change / first if first != 0 else 0.0

@@ -106,6 +106,9 @@ def presolve(graph: Graph, tape: Tape, box: Box) -> bool:
     for index in range(len(nodes)):
         nodes[index]["kind"] = graph.atoms[index]["kind"] if index < width else Kind.SUM.value
         nodes[index]["is_needed"] = index >= width and rows.roles[index - width] <= Role.CONSTRAINT
+    for column in range(width):
+        if box.lower[column] > box.upper[column]:
+            return False
     fixed = 1
     while fixed:
         fixed = 0

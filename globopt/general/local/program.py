@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt.compiled import borrowing
-from globopt.general.graph import Box, Graph
+from globopt.general.graph import Box, Graph, Rows
 from globopt.general.local.ldl import ENTRY, LINE, System, analyse, record
 from globopt.general.local.presolve import ACCEPTED, presolve
 from globopt.general.local.tape import NODE, TERM, Tape, assemble, trace
@@ -22,7 +22,7 @@ UNKNOWN = record(
 barrier's curvature. `below` and `above` are the bounds' multipliers, and `base` is where the line search began.
 """
 
-CONSTRAINT = record("node side", "lower upper promise tolerance unit multiplier residual target correction")
+CONSTRAINT = record("node side", "lower upper promise tolerance unit multiplier residual give target correction")
 """`side` is 1 or -1 while a projection holds it, or an unknown, at its upper or lower limit."""
 
 GOLDEN = 0.618034
@@ -39,6 +39,11 @@ class Program(NamedTuple):
     system: System
     unknowns: Array
     constraints: Array
+
+    @property
+    def size(self) -> int:
+        """The number of free variables."""
+        return len(self.system.lines) - len(self.constraints)
 
 
 @borrowing
@@ -105,6 +110,19 @@ def program_of(graph: Graph, box: Box, tape: Tape, size: int, height: int, count
     unknowns, constraints = np.zeros(size + 3 * height, UNKNOWN), np.zeros(height, CONSTRAINT)
     _load(graph, box, tape, unknowns, constraints)
     return Program(tape, system, unknowns, constraints), operations
+
+
+@borrowing
+def read_multipliers(rows: Rows, nodes: Array, constraints: Array, y: Array) -> None:
+    """Fill in y for the rows, which are the last nodes."""
+    width = len(nodes) - len(y)
+    y[0] = 1.0
+    for i in range(len(constraints)):
+        y[constraints[i]["node"] - width] = constraints[i]["multiplier"]
+    for k in range(rows.starts[1]):
+        node = nodes[rows.columns[k]]
+        if node["partner"]:  # The constraint kept only this variable's bounds.
+            y[node["partner"] - width] = -rows.values[k] / node["weight"] - y[node["partner"] - width]
 
 
 @borrowing

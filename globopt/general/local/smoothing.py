@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from globopt.model import Array
 
 Row = tuple[dict[int, float], float, float]
 
+_NONE = np.zeros(0, np.int64)
+
 _JUMP_MARGIN = 1e-9
 """How far an argument keeps from the end of its piece at which the value is another."""
 
@@ -20,9 +22,9 @@ class Smoothed(NamedTuple):
     """A graph with the columns and rows of another, and more."""
 
     graph: Graph
-    detached: Array
+    detached: Array = _NONE
     """The columns for which the last ones, which are variables, stand."""
-    jumps: Array
+    jumps: Array = _NONE
     """The steps and floors. They are now variables, and the last rows are their arguments."""
 
 
@@ -34,8 +36,6 @@ def smoothed(graph: Graph, kinks: Iterable[int] = (), detached: Iterable[int] = 
     """
     atoms, width, rows, detached = graph.atoms, len(graph.atoms), list[Row](), np.array(sorted(detached), np.int64)
     kinks, jumps = list(kinks), np.flatnonzero(atoms["kind"] >= Kind.STEP)
-    if not (kinks or len(detached) or len(jumps)):
-        return Smoothed(graph, detached, jumps)
     for column in kinks:
         kind, first, second, _, scale, offset, *_ = atoms[column].item()
         pieces = [(first, 1.0, 0.0), (second, 1.0, 0.0)]
@@ -51,7 +51,7 @@ def smoothed(graph: Graph, kinks: Iterable[int] = (), detached: Iterable[int] = 
     for argument in ("first", "second"):
         atoms[argument][is_operation] = renamed[atoms[argument][is_operation]]
     values = [weight for terms, _, _ in rows for weight in terms.values()]
-    added = (
+    added: tuple[Any, ...] = (
         graph.rows.starts[-1] + np.cumsum([len(terms) for terms, _, _ in rows]),
         [column for terms, _, _ in rows for column in terms],
         values,
@@ -78,8 +78,6 @@ def convex_kinks(graph: Graph, z: Array) -> list[int]:
     """Return the absolute values and maxima that are nowhere better for being larger, going by the slopes at z."""
     atoms, rows = graph.atoms, graph.rows
     kinks = np.flatnonzero((atoms["kind"] == Kind.ABS) | (atoms["kind"] == Kind.MAX))
-    if not len(kinks):
-        return []
     starts, columns, values = rows.starts.tolist(), rows.columns.tolist(), rows.values.tolist()
     wishes: list[set[float]] = [set() for _ in atoms]  # 1 if smaller may be better, and -1 if larger may.
 

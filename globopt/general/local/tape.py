@@ -12,7 +12,6 @@ from globopt.general.functions import Kind, curvature, slope
 from globopt.general.graph import Graph, atom_value
 from globopt.general.local.ldl import record
 from globopt.model import Array
-from globopt.numerics import NEGLIGIBLE
 
 NODE = record(
     "kind varies is_needed pairs partner edges edges_end gradient gradient_end mark",
@@ -152,7 +151,7 @@ def evaluate(tape: Tape) -> int:
         elif node["kind"] != Kind.VARIABLE:
             atom = tape.atoms[index]
             t = atom["scale"] * z[atom["first"]] + atom["offset"]
-            if t < atom["start"] - NEGLIGIBLE or t > atom["end"] + NEGLIGIBLE:
+            if t < atom["start"] or t > atom["end"]:
                 return index
             z[index] = atom_value(atom, z)
         if not abs(z[index]) < math.inf:
