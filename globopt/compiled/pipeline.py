@@ -31,15 +31,26 @@ class Pipeline(compiler.Compiler):
 
 def _keep_for_callers(library: Any) -> None:
     """Put a callee's code aside for callers to link, and leave nothing to generate machine code for."""
+    _drop_unused(library)
+    library._finalize_dynamic_globals()  # Notes any address in this process that the code holds, while it is there.
     library._shared_module = library._final_module.clone()
     for shared, own in zip(library._shared_module.functions, library._final_module.functions, strict=True):
         if not own.is_declaration:
             if own.linkage == llvm.Linkage.external:
                 shared.linkage = llvm.Linkage.linkonce_odr
             own.linkage = llvm.Linkage.internal
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_global_dead_code_eliminate_pass()
-    passes.run(library._final_module, library.codegen._pass_builder())
+    _drop_unused(library)
+
+
+def _drop_unused(library: Any) -> None:
+    if not hasattr(llvm, "create_module_pass_manager"):
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_global_dead_code_eliminate_pass()
+        passes.run(library._final_module, library.codegen._pass_builder())
+    else:  # Numba 0.61
+        passes = llvm.create_module_pass_manager()
+        passes.add_global_dce_pass()
+        passes.run(library._final_module)
 
 
 def _optimise_privately(library: Any) -> None:

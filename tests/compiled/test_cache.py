@@ -79,3 +79,12 @@ def test_a_cache_that_cannot_be_written_is_read(folder, compiles, tmp_path, monk
     monkeypatch.setattr(cache, "folders", lambda: [folder, tmp_path / "installed"])
     monkeypatch.setattr(cache, "write", None)
     assert not compiles()
+
+
+def test_code_that_holds_an_address_is_not_saved(folder):
+    """Numba copies a small constant array into the code, and points to a large one."""
+    text = SOURCE.replace("STEP = 1.0", "import numpy; STEP = numpy.ones(10**6)").replace(
+        "x + STEP", "x + STEP[int(x)]"
+    )
+    assert module(text)["outer"](1.0) == 4.0
+    assert not [*folder.glob("*/*.entry"), *folder.glob("*/*.callee")]

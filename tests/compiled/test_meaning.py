@@ -44,7 +44,7 @@ def signs(x):
 
 @borrowing
 def end(box, side, shift=0.0):
-    return box.ends[side] / box.scale + shift
+    return box.ends[1 if side == Side.HIGH else 0] / box.scale + shift
 
 
 @compiled
