@@ -162,6 +162,17 @@ def test_an_undefined_start_is_repaired(name):
     assert feasible(model, run(model, start, "repaired"))
 
 
+def test_a_repair_from_outside_a_domain_takes_an_infinite_start():
+    model = model_of("log(x - y) + z", x=FREE, y=FREE, z=FREE)
+    assert feasible(model, run(model, [0, 1, INF], "repaired"))
+
+
+def test_a_repair_does_not_trust_a_kink_under_a_domain():
+    model = model_of("xlogx(min(z + 0.3, z) + x - 2*y)", x=(0, 5), y=(1, 1), z=(-1, 1))
+    x = run(model, [0, 1, 1], "repaired")
+    assert x is None or feasible(model, x)
+
+
 def test_work_is_repeatable_and_limited_by_effort():
     solvers = [solver_of(HS71) for _ in range(3)]
     first, second, _ = (

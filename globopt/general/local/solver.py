@@ -87,11 +87,7 @@ class LocalSolver:
         found = self._project(program, effort, _MOST_STEPS)
         if found is None and (undefined := tapes.evaluate(program.tape)) >= 0:
             self._detach_domains(undefined)
-            if (program := self._program(start, lower, upper, is_smooth=True, is_curved=False)) is not None:
-                self._reflect(program, self._values(np.clip(start, lower, upper)))
-                if tapes.evaluate(program.tape) >= 0:
-                    push_inside(program.tape, program.unknowns, program.size)
-                found = self._project(program, effort, _MOST_STEPS)
+            found = self._inside_domains(start, lower, upper, effort)
         return None if found is None else self._checked(found[0], lower, upper)
 
     # Setting up.
@@ -149,9 +145,10 @@ class LocalSolver:
             self._detached, self._smooth = self._detached | new, None
         return bool(new)
 
-    def _reflect(self, program: Program, z: Array) -> None:
-        """Keep each stand-in as far inside its domain as its column is outside in z, and clear of rounding."""
+    def _reflect(self, program: Program) -> None:
+        """Keep each stand-in as far inside its domain as its column is outside, and clear of rounding."""
         tape, _, unknowns, constraints = program
+        z = self._values(tape.z[: self.size])
         columns, width = sorted(self._detached), len(self.graph.atoms)
         least = 8 * ROUNDOFF * np.abs(z[: self.size]).max(initial=1.0)
         first_row = len(tape.nodes) - len(self._plain.jumps) - len(columns)
@@ -187,6 +184,18 @@ class LocalSolver:
             if succeeded:
                 return program.tape.z[: self.size].copy(), program.tape.z[len(program.tape.atoms)]
         return None
+
+    def _inside_domains(self, start: Array, lower: Array, upper: Array, effort: float) -> Point | None:
+        """Project a start at which the model is undefined."""
+        if (program := self._program(start, lower, upper, is_smooth=True, is_curved=False)) is None:
+            return None
+        self._reflect(program)
+        if tapes.evaluate(program.tape) >= 0:
+            push_inside(program.tape, program.unknowns, program.size)
+        if (found := self._project(program, effort, _MOST_STEPS)) is None:
+            return None
+        plain = self._program(found[0], lower, upper, is_smooth=False, is_curved=False)
+        return found if plain is not None and tapes.evaluate(plain.tape) < 0 else None
 
     def _finish(self, program: Program, state: np.void) -> Point | None:
         """Return the barrier's point made feasible, and on its active bounds if that costs nothing."""
