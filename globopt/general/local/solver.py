@@ -148,7 +148,7 @@ class LocalSolver:
     def _reflect(self, program: Program) -> None:
         """Keep each stand-in as far inside its domain as its column is outside, and clear of rounding."""
         tape, _, unknowns, constraints = program
-        z = self._values(tape.z[: self.size])
+        z = np.nan_to_num(self._values(tape.z[: self.size]))
         columns, width = sorted(self._detached), len(self.graph.atoms)
         least = 8 * ROUNDOFF * np.abs(z[: self.size]).max(initial=1.0)
         first_row = len(tape.nodes) - len(self._plain.jumps) - len(columns)
