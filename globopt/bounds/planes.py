@@ -8,9 +8,9 @@ import numpy as np
 
 from globopt.bounds.vertices import Hull, corner_table, lowest_near
 from globopt.errors import InputError
-from globopt.lp import LinearProgram, extrema, maxima
-from globopt.model import Array, Polytope, PythonFunction
-from globopt.numerics import FUNCTION_ERROR, INFINITE, STEEP
+from globopt.lp import LinearProgram, enclose, extrema, maxima
+from globopt.model import Array, Polytope, PythonFunction, dense
+from globopt.numerics import FUNCTION_ERROR, INFINITE, NEGLIGIBLE, STEEP
 
 __all__ = ["Hull", "Plane", "Planes", "plane_under"]
 
@@ -88,7 +88,7 @@ class Planes:
         """Refuse a concave callable that is seen to jump on a face of the polytope."""
         A = self._polytope.A
         if len(rows := np.flatnonzero(abs(A[:, self.columns]).sum(axis=1))[:_MOST_ROWS]):
-            found = np.concatenate([end.points for end in extrema(self._polytope, A[rows])])[:, self.columns]
+            found = np.concatenate([end.points for end in extrema(self._enclosed, A[rows])])[:, self.columns]
             self.lowest_near(np.unique(found[np.isfinite(found).all(axis=1)], axis=0))
 
     def least(self, lower: Array, upper: Array) -> float:
@@ -213,18 +213,37 @@ class Planes:
         return plane if plane.intercept > -STEEP else self._none()
 
     @cached_property
+    def _enclosed(self) -> Polytope:
+        return enclose(self._polytope, self.columns)
+
+    @cached_property
+    def _own_faces(self) -> tuple[Array, Array]:
+        """The bounds, and the rows in its own columns alone, as G y <= h."""
+        (G, h), is_other = self._polytope.inequalities(), self._polytope.lower < self._polytope.upper
+        is_other[self.columns] = False
+        own, unit = np.flatnonzero(abs(G) @ (1.0 * is_other) == 0), np.eye(len(self.columns))
+        fixed = G[own] @ self.points(np.zeros(len(unit)))
+        limits = np.concatenate([h[own] - fixed, -self._bounds[0], self._bounds[1]])
+        return np.vstack([dense(G[own][:, self.columns]), -unit, unit]), limits
+
+    @cached_property
     def _centre(self) -> Array:
         """A feasible point, well inside the ranges of the columns."""
         unit = np.append(self.columns, -1)[:, None] == np.arange(self._polytope.size)
-        points = np.concatenate([end.points for end in extrema(self._polytope, unit)])
+        points = np.concatenate([end.points for end in extrema(self._enclosed, unit)])
         points = points[np.isfinite(points).all(axis=1)]
         return np.asarray((points.mean(axis=0) if len(points) else self._base)[self.columns])
 
     def _face(self, y: Array) -> tuple[Array, float]:
         """Return a face normal @ y <= limit of the polytope's shadow on the columns that cuts off a point.
 
-        An LP finds where the segment from the centre leaves the shadow, and its duals are the normal.
+        If no face of the polytope's own does, an LP finds where the segment from the centre leaves the shadow, and
+        its duals are the normal.
         """
+        G, h = self._own_faces
+        misses = (G @ y - h) / np.maximum(np.abs(G) @ np.abs(y), 1 / INFINITE)
+        if misses.max(initial=0.0) > NEGLIGIBLE / 100:
+            return G[misses.argmax()], float(h[misses.argmax()])
         program, size, centre = self._segment, self._polytope.size, self._centre
         rows = len(self._polytope.row_lower) + np.arange(len(y))
         program.set_entries(rows, np.full(len(y), size), centre - y)
@@ -236,12 +255,12 @@ class Planes:
         normal = np.zeros(len(y)) if solution.duals is None else solution.duals[rows]
         normal, whole = normal if normal @ (y - centre) >= 0 else -normal, np.zeros((1, size))
         whole[0, self.columns] = normal
-        return normal, float(maxima(self._polytope, whole).bounds[0])
+        return normal, float(maxima(self._enclosed, whole).bounds[0])
 
     @cached_property
     def _segment(self) -> LinearProgram:
         """max s <= 1 with x feasible, and x[columns] + s (centre - y) = centre."""
-        polytope = self._polytope.with_variables(np.zeros(1), np.ones(1))
+        polytope = self._enclosed.with_variables(np.zeros(1), np.ones(1))
         unit = 1.0 * (self.columns[:, None] == np.arange(polytope.size))
         return LinearProgram(
             polytope.with_rows(unit, self._centre, self._centre), -np.eye(1, polytope.size, polytope.size - 1)[0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from globopt.errors import InputError
 from globopt.model import Array
-from globopt.numerics import ROUNDOFF
+from globopt.numerics import ROUNDOFF, WIDE
 
 _NEAR = 3e-14
 """The share of a coordinate's size by which a computed vertex may miss the exact one."""
@@ -77,19 +77,24 @@ def lowest_near(
     has moved inward would give a false bound. Two steps in opposite, oblique directions tell whether the edge is near.
     A value is NaN if the point is clearly outside.
     """
-    sizes = np.maximum(np.abs(y), np.abs(centre))
+    sizes = np.maximum(np.abs(y), np.minimum(np.abs(centre), WIDE))
     for bound in bounds:
         y = np.where(np.abs(y - bound) <= _NEAR * sizes, bound, y)
     lower, upper = np.minimum(y, bounds[0]), np.maximum(y, bounds[1])
     oblique = sizes * _patterns(y.shape[1])[0]
-    around = np.array([function((y + step * oblique).clip(lower, upper)) for step in (0.0, _NEAR, -_NEAR)])
+    sideways = oblique * ((y > lower) & (y < upper))  # A variable at its bound is exact.
+    around = np.array([function((y + step * sideways).clip(lower, upper)) for step in (0.0, _NEAR, -_NEAR)])
     values, is_finite, y = around.min(axis=0), np.isfinite(around), y.copy()
     for at in np.flatnonzero(~is_finite.all(axis=0)):
         inward = centre - y[at]
         inward /= np.nanmax(np.abs(inward) / sizes[at], initial=ROUNDOFF)
-        if is_finite[:, at].any() or np.isfinite(function(y[at] + _OUTSIDE * inward)):
+        directions = np.array([inward, sideways[at], -sideways[at], oblique[at], -oblique[at]])
+        if (
+            is_finite[:, at].any()
+            or np.isfinite(function((y[at] + _OUTSIDE * directions).clip(lower[at], upper[at]))).any()
+        ):
             edge = _Edge(function, y[at].copy(), sizes[at], lower[at], upper[at])
-            y[at], values[at] = edge.lowest((inward, oblique[at], -oblique[at]), field)
+            y[at], values[at] = edge.lowest(directions, field)
     return y, values
 
 
@@ -110,7 +115,7 @@ class _Edge(NamedTuple):
     lower: Array
     upper: Array
 
-    def lowest(self, directions: tuple[Array, ...], field: str) -> tuple[Array, float]:
+    def lowest(self, directions: Array, field: str) -> tuple[Array, float]:
         """Return the lowest float at the edge, and a value for the edge itself.
 
         Usually one of the floats there lies on it exactly. If none does, the value is the limit from inside, by
@@ -147,8 +152,11 @@ class _Edge(NamedTuple):
         return self.function(y.clip(self.lower, self.upper))
 
     def _crosses(self, inward: Array) -> bool:
-        ahead, behind = np.isfinite(self._at(self.point + np.outer([_OUTSIDE, -_OUTSIDE], inward)))
-        return bool(ahead and not behind)
+        """Say whether the domain is ahead and not behind. Along the edge, one step could show that by chance."""
+        steps = np.outer(_OUTSIDE * np.arange(1, 5), inward)
+        return bool(
+            np.isfinite(self._at(self.point + steps)).all() and not np.isfinite(self._at(self.point - steps)).any()
+        )
 
     def _last_inside(self, inward: Array) -> Array:
         inside, outside = self.point + _OUTSIDE * inward, self.point - _OUTSIDE * inward
