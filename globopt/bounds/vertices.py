@@ -79,7 +79,7 @@ def lowest_near(
     """
     sizes = np.maximum(np.abs(y), np.minimum(np.abs(centre), WIDE))
     for bound in bounds:
-        y = np.where(np.abs(y - bound) <= _NEAR * sizes, bound, y)
+        y = np.where(np.abs(y - bound) <= 10 * _NEAR * sizes, bound, y)
     lower, upper = np.minimum(y, bounds[0]), np.maximum(y, bounds[1])
     oblique = sizes * _patterns(y.shape[1])[0]
     sideways = oblique * ((y > lower) & (y < upper))  # A variable at its bound is exact.

@@ -39,6 +39,8 @@ class SplitProblem:
     """Finite ranges of the forms over the polytope, within the function's domain. They need not be tight."""
     in_logs: bool = False
     """Whether the function is the logarithm of the cost."""
+    is_cut: bool = False
+    """Whether the ranges rest on a known point, and not on the constraints alone."""
     callables: tuple[Planes, ...] = ()
     """On the user's own polytope, whose bounds are exact."""
 
@@ -176,10 +178,11 @@ def _over_box(parts: Separable, polytope: Polytope) -> tuple[Array, Array]:
 def _finished(
     function: Function, parts: Separable, polytope: Polytope, lower: Array, upper: Array, in_logs: bool
 ) -> SplitProblem:
+    whole = polytope
     if (polytope.upper - polytope.lower).max() > WIDE:
         polytope, lower, upper = confined(function, parts, polytope, lower, upper)
     # A variable's own bounds are exact, and a root or a fixed charge feels the least overshoot.
     own = parts.columns >= 0
     lower = np.where(own, np.maximum(lower, polytope.lower[parts.columns]), lower)
     upper = np.where(own, np.minimum(upper, polytope.upper[parts.columns]), upper)
-    return SplitProblem(function, parts, polytope, lower, np.maximum(lower, upper), in_logs)
+    return SplitProblem(function, parts, polytope, lower, np.maximum(lower, upper), in_logs, polytope is not whole)

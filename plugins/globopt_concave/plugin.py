@@ -24,6 +24,7 @@ _LOCAL = ("local-search",)
 _SEPARABLE = replace(_RECTANGULAR, branching="skewed", tightening=("reduced-cost", "range-lp"), heuristic=_LOCAL)
 _PRODUCT = replace(_SEPARABLE, tightening=("reduced-cost", "range-lp:depth=1000"))
 _INSEPARABLE = replace(_SIMPLICIAL, branching="largest-error", heuristic=_LOCAL)
+_GENERAL = replace(_RECTANGULAR, relaxation="general", branching="reliability", heuristic=("dives", *_LOCAL))
 _CURVED_FACTORS = replace(_RECTANGULAR, relaxation="outer", heuristic=_LOCAL)
 
 
@@ -33,7 +34,7 @@ def _fastest(model: Any) -> Method:
     if not isinstance(model, SplitProblem):
         return _CURVED_FACTORS
     if model.parts.rest is not None:
-        return _INSEPARABLE
+        return _INSEPARABLE if model.callables or model.is_cut else _GENERAL
     return _PRODUCT if model.in_logs and model.is_dense else _SEPARABLE
 
 
@@ -68,9 +69,7 @@ def globopt_parts() -> list[Part]:
 @hookimpl
 def globopt_methods() -> list[Method]:
     return [
-        Method(
-            "auto", "Branch and reduce on rectangles; simplices for min, norm and callables", _BOTH, choose=_fastest
-        ),
+        Method("auto", "Branch and reduce on rectangles; simplices for callables", _BOTH, choose=_fastest),
         _RECTANGULAR,
         _SIMPLICIAL,
         replace(_NAGAI, name="nagai-two-phase", summary="Nagai (2006), chapter 3", relaxation="two-phase"),

@@ -10,8 +10,8 @@ import numpy as np
 
 from globopt.bounds.planes import Planes
 from globopt.bounds.separable import Separable
-from globopt.model import Array, Function, Polytope, Problem
-from globopt.numerics import ROUNDOFF
+from globopt.model import CHARGE_THRESHOLD, Array, Function, Polytope, Problem
+from globopt.numerics import FEASIBILITY, ROUNDOFF
 from globopt_reverse_convex.boxes.lifting import Lifting, lift
 
 EPSILON = 2 * ROUNDOFF
@@ -54,6 +54,16 @@ class StandardForm:
     def callables(self) -> tuple[Planes, ...]:
         """The callables, on the user's own polytope, within whose bounds they are trusted."""
         return tuple(Planes(function, self.problem.polytope) for function in self.excess.callables)
+
+    @property
+    def has_linked_charge(self) -> bool:
+        """Whether a move under a fixed charge's threshold shifts a row by more than its tolerance."""
+        for term in (term for term in self.excess.terms if term.kind == "fixed-charge"):
+            rates = np.ones(len(term.argument)) @ abs(term.argument.A)
+            moves = np.divide(CHARGE_THRESHOLD, rates, out=np.zeros(len(rates)), where=rates > 0)
+            if (abs(self.problem.polytope.A) @ moves > FEASIBILITY).any():
+                return True
+        return False
 
     @cached_property
     def lifting(self) -> Lifting:

@@ -14,10 +14,17 @@ _CLASS, _LOCAL, _SURROGATE = ("reverse-convex",), ("local-search",), ("surrogate
 # `auto` leaves out the surrogate where it does not fit, so it serves a user who asks for cones.
 _RECTANGLES = Method("auto", "", _CLASS, "rectangle", "secant", "largest-error", _SURROGATE, _LOCAL)
 _CONES = Method("auto", "", _CLASS, "cone", "cone-lp", "bisection", _SURROGATE, _LOCAL)
+_GENERAL = Method("auto", "", _CLASS, "rectangle", "general", "reliability", _SURROGATE, ("dives", *_LOCAL))
 
 
 def choose(program: "StandardForm") -> Method:
-    """Take rectangles, unless a callable reads so many variables that a box has too many corners."""
+    """Take rectangles, unless a callable reads so many variables that a box has too many corners.
+
+    Secants let a point slip under a fixed charge's threshold, which a big-M link turns into a real gain. The general
+    relaxation branches on whether the charge is paid.
+    """
+    if not program.callables and program.has_linked_charge:
+        return _GENERAL
     is_wide = any(len(planes.columns) > planes.FEW for planes in program.callables)
     return _CONES if is_wide else _RECTANGLES
 

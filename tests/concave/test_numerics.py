@@ -72,6 +72,17 @@ def test_awkward_cases(name):
     assert_solved(*CASES[name])
 
 
+def test_only_one_charge_behind_a_link_is_affordable():
+    charges = {"terms": [{"kind": "fixed-charge", "A": np.eye(3)[1:], "weights": 100}]}
+    links = {"A_ub": [[1, -1e7, 0], [1, 0, -1e7]], "b_ub": [5, 5]}
+    assert_solved(ReverseConvex([-1, 0, 0], [{"function": charges, "ub": 150}], **links), -5)
+
+
+def test_a_callable_root_in_a_big_box():
+    root = of_slack(np.array([[2.0, -0.5]]), [9.1], math.sqrt)
+    assert_solved(Concave({"linear": [-1, 2], "terms": [root]}, A_ub=[[2, -0.5]], b_ub=[9.1], bounds=(0, 1e7)), -4.55)
+
+
 def vertices(A, b, upper):
     """The vertices of A x <= b, 0 <= x <= upper in the plane, exactly."""
     rows = [(*row, side) for row, side in zip(A, b, strict=True)]

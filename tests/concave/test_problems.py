@@ -114,7 +114,8 @@ def test_only_the_rank_is_branched_on():
     rows = rng.normal(size=(5, 2)) @ rng.normal(size=(2, 30))
     problem = Concave({"terms": [{"kind": "norm", "A": rows, "weights": -1}]}, A_ub=np.ones((1, 30)), b_ub=[1])
     assert len(Subspace(problem.prepare(), lift=False).space.lower) == 2
-    assert optimum(problem) == -np.linalg.norm(rows, axis=0).max()
+    assert optimum(problem) == -np.linalg.norm(rows, axis=0).max() == optimum(problem, partition="simplex")
+    assert globopt.solve(problem).method["relaxation"] == "general"
 
 
 @pytest.mark.parametrize(
