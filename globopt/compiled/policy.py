@@ -1,7 +1,7 @@
 """When a kernel changes from plain Python to machine code.
 
-Plain Python starts at once, and is a hundred times slower. It is kept until it has cost the process as much as the
-change would, so the total is never much more than the better choice would have cost in hindsight.
+Plain Python starts at once, and is a hundred times slower. It is kept until it has cost the process nearly as much as
+the change would, so the total is never much more than the better choice would have cost in hindsight.
 """
 
 import math
@@ -18,8 +18,8 @@ from globopt.runtime import current, off_the_clock
 
 MODES = ("auto", "always", "never")
 
-_LOADING_SECONDS = 0.25
-"""About what it costs to import Numba and load cached code. A spare core starts compiling at this point too."""
+_LOADING_SECONDS = 0.15
+"""About half of what it costs to import Numba and load cached code. A spare core starts compiling at this point too."""
 _SHARE_OF_LIMIT = 0.1
 """Loading does not count against a time limit, so no more than this share of one is spent on plain Python."""
 _ONE_CORE_SECONDS = 2.0
