@@ -18,8 +18,10 @@ from globopt_concave.nodes import Results
 from globopt_concave.program import least_widths
 
 _PATIENCE = 50
+"""The dense engine returns now and then so that the clock is checked; after so many returns it has failed."""
 _TURNS = 30
 _CELLS_IN_A_CALL = 2_000_000
+"""Limits the turns of one call, which cannot check the clock."""
 _SETTLED = (OPTIMAL, CUTOFF, INFEASIBLE)
 
 

@@ -17,6 +17,7 @@ from globopt_concave.subspace import Subspace
 
 _FARTHEST = 100.0
 _NEAREST = 1e-7
+"""The ends of the search for an extension, in diameters of the space."""
 _GRID = np.linspace(0.0, 1.0, 9)[1:-1, None]
 _REFINEMENTS = 11
 

@@ -8,7 +8,9 @@ from globopt.partitions import Omega, Simplex
 from globopt_concave.minorant import Minorant
 
 _MARGIN = 0.02
+"""A cut keeps this share of an edge away from its ends, so that no child is flat."""
 _EXPLAINED = 0.01
+"""An edge must explain this share of the error to be cut."""
 
 
 class WorstEdge(Omega):

@@ -14,7 +14,9 @@ from globopt_concave.nodes import Results
 
 _STEPS = 30
 _SHORT = 1e-6
+"""The share of a form's range over which a secant stands for a tangent."""
 _STEEPEST = 1e6
+"""A vertical tangent becomes so many times the largest finite slope, which an LP can still take."""
 
 
 def local_search(setup: Setup) -> Heuristic:

@@ -20,7 +20,9 @@ from globopt_concave.program import DenseProblem
 from globopt_concave.ranges import boxed, confined
 
 _MOST_CELLS = 1_000_000
+"""Beyond this, copying a tableau for each node costs more than the dense engine saves."""
 _PLUNGE = 1e5
+"""A drop of so many times a function's range on the polytope is taken for the way to a pole."""
 _DEEP = 1e9
 """Where the box lets a term fall this far, LPs find its argument's true range."""
 _OVERFLOW = 1e300

@@ -15,7 +15,9 @@ _CELLS_IN_A_BATCH = 400_000
 _LARGEST_BATCH = 128
 _PROBED_AT_ONCE = 4
 _PROBED_AGAIN = 0.8
+"""A form is probed again once the gap has shrunk to this share."""
 _WORTH_PROBING = 1e-3
+"""A form is probed if its secant errs by this share of the gap."""
 _PROGRESS = 1e-13
 """A point that improves by less than this share is the incumbent again."""
 _QUARTERS = np.array([[0.0], [0.25], [0.75], [1.0]])

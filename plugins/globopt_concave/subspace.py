@@ -14,6 +14,7 @@ from globopt_concave.model import SplitProblem
 from globopt_concave.ranges import nonlinear_arguments
 
 _DEPENDENT = 1e-13
+"""An argument this close to the span of the others adds no coordinate."""
 
 
 class Subspace:

@@ -11,6 +11,9 @@ from globopt.model import Affine, Array, Constraint, Function, Polytope, Problem
 from globopt.numerics import WIDE
 from globopt_reverse_convex.model import EPSILON, StandardForm
 
+_SMALL = 200
+"""With so few variables the linear ones get bounds too: the LPs are cheap, and the dense engine is faster in a box."""
+
 
 def prepare(problem: Problem, objective: Function) -> StandardForm:
     """Check the curvature and the domain, split the constraint, and bound what the polytope leaves unbounded."""
@@ -38,7 +41,7 @@ def _checked(polytope: Polytope, constraint: Constraint) -> tuple[Polytope, Func
         raise InputError(
             "has both lb and ub, and only one can be reverse convex; the class dc would fit", "constraints[0]"
         )
-    polytope = enclose(polytope)
+    polytope = enclose(polytope, None if polytope.size <= _SMALL else function.nonlinear_variables())
     curvature, side = ("concave", "ub") if upper < np.inf else ("convex", "lb")
     advice = f"with {side} the function must be {curvature}, and the class dc takes any curvature"
 

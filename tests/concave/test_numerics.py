@@ -83,6 +83,12 @@ def test_a_callable_root_in_a_big_box():
     assert_solved(Concave({"linear": [-1, 2], "terms": [root]}, A_ub=[[2, -0.5]], b_ub=[9.1], bounds=(0, 1e7)), -4.55)
 
 
+def test_a_callable_constraint_is_met_on_the_edge_of_its_domain():
+    root = of_slack(np.array([[0.7, 0.3]]), [1.1], lambda t: 40 * t**0.2)
+    problem = ReverseConvex([1, 3], [{"function": root, "ub": 1e-3}], A_ub=[[0.7, 0.3]], b_ub=[1.1], bounds=(0, 1.3))
+    assert_solved(problem, 3.2)
+
+
 def vertices(A, b, upper):
     """The vertices of A x <= b, 0 <= x <= upper in the plane, exactly."""
     rows = [(*row, side) for row, side in zip(A, b, strict=True)]

@@ -86,6 +86,8 @@ class Secant(Relaxation):
         is_offered = violations[order] <= _NEARLY
         is_offered[0] = violations[order[0]] < np.inf
         candidates = np.concatenate([x[order[is_offered]], self.program.known])
+        for planes in self.program.callables:  # Rounding may have put an LP's point beside the edge of a domain.
+            candidates[:, planes.columns] = planes.lowest_near(candidates[:, planes.columns])[0]
         regions = Rectangle(self.axes.shrunk(nodes.regions.data, boxes))
         return Bounds(self.program.total(bounds), candidates, self.axes.coordinates(points), errors, regions, warm=warm)
 
