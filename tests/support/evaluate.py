@@ -30,7 +30,7 @@ def affine(spec, n):
 
 def size(doc):
     """Return the number of variables."""
-    if doc["problem"] == "production-transport":
+    if "capacity" in doc:
         return len(doc["capacity"])
     for key in ("A_ub", "A_eq"):
         if key in doc:
