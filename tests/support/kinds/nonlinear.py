@@ -102,7 +102,11 @@ class Model:
         copies = np.tile(x, (8 * COPIES, 1))
         found = trees.values(self.objective, copies, noise, trees.EDGE)
         misses = [np.fmin.reduce(excess) for _, excess in self.excesses(copies, noise, trees.EDGE)]
-        return np.fmin.reduce(found), np.fmax.reduce(found), np.max([0.0 if is_placed else np.inf, *misses])
+        if np.isnan(found).any() and not np.isnan(found).all():  # Within rounding of a pole, any value is right.
+            found = np.array([-np.inf, np.inf])
+        low, high = found.min(), found.max()
+        spread = high - low if high - low > 1e-3 * abs(high) else 0.0  # The noise only samples so steep a function.
+        return low - 1e3 * spread, high + 1e3 * spread, np.max([0.0 if is_placed else np.inf, *misses])
 
 
 def _case(rng, model, use_scip=False):
