@@ -3,8 +3,11 @@
 import math
 from collections import Counter, defaultdict
 
+import numpy as np
+
 from globopt.errors import Unfit
 from globopt.general.builder import Builder
+from globopt.general.centring import centred, centres_of
 from globopt.general.forms import ONE, Form, times
 from globopt.general.functions import Kind
 from globopt.general.monomials import add_monomials
@@ -26,8 +29,9 @@ class Lifting(Builder):
     It only chooses between equivalent forms, so a wrong side can weaken a bound but not falsify it.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, centres: dict[int, float] | None = None) -> None:
         super().__init__(model.lower, model.upper, sorted(model.integers))
+        self.centres = centres or centres_of(np.array(model.lower), np.array(model.upper))
         self._done: dict[tuple[Expression | Atom, int], Form] = {}
         sign, run = 1 if model.sense == "min" else -1, current()
         self.set_cost(self.expression(model.objective, sign, is_outermost=True).times(sign))
@@ -65,7 +69,8 @@ class Lifting(Builder):
             else:
                 total.add(self._atom(atom, side if weight > 0 else -side), weight)
         if pairs:
-            total.add(quadratic(self, pairs, side))
+            pairs = centred(self, pairs, total, self.centres) if self.centres else pairs
+            total.add(quadratic(self, pairs, side, total))
         for (i, j), error in errors.items():
             total.add_term(self.pair(i, j), 0.0, error)
         return self._with_curves(total) if atoms else total

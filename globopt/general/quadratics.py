@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from globopt.general.builder import Builder
-from globopt.general.forms import ONE, Form
+from globopt.general.forms import ONE, Form, times
 from globopt.general.functions import Kind
 from globopt.general.graph import Role
 from globopt.model import Array, Expression
@@ -33,11 +33,17 @@ class Squares(NamedTuple):
     errors: Array
 
 
-def quadratic(builder: Builder, pairs: Pairs, side: int) -> Form:
-    """Return a sum of products. `side` is 1 if a lower value would be better, -1 if a higher one, and 0 if either."""
+def quadratic(builder: Builder, pairs: Pairs, side: int, linear: Form) -> Form:
+    """Return a sum of products, with the terms that it takes out of `linear`.
+
+    `side` is 1 if a lower value would be better, -1 if a higher one, and 0 if either.
+    """
     total = Form()
     for columns, block in blocks(pairs):
         found = as_squares(builder, columns, block, side)
+        if bowl := _completed(builder, columns, block, found, side, linear):
+            total.add(bowl)
+            continue
         if found is None or not (side * found.weights > 0).all():
             products = Form()
             for (i, j), weight in block.items():
@@ -48,6 +54,37 @@ def quadratic(builder: Builder, pairs: Pairs, side: int) -> Form:
         else:
             total.add(sum_of(builder, columns, found))
     return total
+
+
+def _completed(
+    builder: Builder, columns: list[int], block: Pairs, found: Squares | None, side: int, linear: Form
+) -> Form | None:
+    """Return a convex block with its linear terms as one column, if those fall along an infinite range.
+
+    Only the completed squares then show propagation that the block's level sets are bounded.
+    """
+    if found is None and len(columns) == 1:
+        found = Squares(np.array(list(block.values())), np.ones((1, 1)), np.zeros(1))
+    if found is None or abs((signs := np.sign(found.weights)).sum()) < len(signs) or side * signs[0] < 0:
+        return None
+    slopes = {j: linear.terms[j] for j in columns if j in linear.terms and j not in linear.errors}
+    if not any(math.isinf((builder.upper if c * signs[0] < 0 else builder.lower)[j]) for j, c in slopes.items()):
+        return None
+    along = np.array([linear.terms.pop(j) if j in slopes else 0.0 for j in columns])
+    unit = np.sqrt(np.abs(found.weights) @ found.forms**2)
+    shifts = np.linalg.lstsq((found.forms / unit).T, along / unit, rcond=None)[0] / (2 * found.weights)
+    plain, rest = sum_of(builder, columns, found), Form(slopes)
+    bowl = Form({builder.column(plain.times(1.0).add(rest)): 1.0})
+    completed = Form({}, dict(plain.errors))
+    for weight, row, shift in zip(found.weights.tolist(), found.forms.tolist(), shifts.tolist(), strict=True):
+        form = Form({j: c for j, c in zip(columns, row, strict=True) if c})
+        completed.add(builder.power(form.times(1.0).add_term(ONE, shift), 2.0), weight)
+        rest.add(form.times(2.0).add_term(ONE, shift), *times(-weight, shift))  # (t + s)^2 = t^2 + s (2 t + s).
+    for j, size in zip(columns, (np.abs(found.weights * shifts) @ np.abs(found.forms)).tolist(), strict=True):
+        if abs(rest.terms.get(j, 0.0)) < 100 * len(columns) * ROUNDOFF * size:
+            rest.add_term(j, 0.0, abs(rest.terms.pop(j, 0.0)))
+    builder.identify(bowl, completed.add(rest))
+    return bowl
 
 
 def blocks(pairs: Pairs) -> Iterator[tuple[list[int], Pairs]]:

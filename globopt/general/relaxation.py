@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from globopt.errors import Infeasible, Unfit
+from globopt.general.centring import centres_of
 from globopt.general.cutting import probed, strengthened
 from globopt.general.engine import INNER, LIGHT, ROOT, Engine, Start
+from globopt.general.functions import Kind
 from globopt.general.graph import Box, Graph
 from globopt.general.lifting import Lifting
 from globopt.general.monomials import Monomial
@@ -44,6 +46,19 @@ def prepare(problem: Problem) -> Lifted:
     return Lifted(model, *lifting.finished(), lifting.monomials)
 
 
+def _started(lifted: Lifted) -> tuple[Lifted, Engine]:
+    """Return the engine. If propagation shows more factors to be far from zero, the model is lifted again."""
+    engine, model, atoms = Engine(lifted.graph, lifted.box), lifted.model, lifted.graph.atoms
+    if centres := centres_of(*engine.root.ranges[:, : model.size]):
+        products = atoms[(atoms["kind"] == Kind.PRODUCT) | (atoms["parameter"] == 2)]
+        if centres.keys() & {*products["first"].tolist(), *products["second"].tolist()}:
+            lifting = Lifting(model, centres)
+            graph, box = lifting.finished()
+            box.lower[: model.size], box.upper[: model.size] = engine.root.ranges[:, : model.size]
+            return Lifted(model, graph, box, lifting.monomials), Engine(graph, box)
+    return lifted, engine
+
+
 class General(Relaxation):
     """Branch and reduce on an LP of the model's graph (Tawarmalani and Sahinidis, 2005; Vigerske and Gleixner, 2018).
 
@@ -52,8 +67,8 @@ class General(Relaxation):
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.lifted = lifted = setup.model if isinstance(setup.model, Lifted) else prepare(setup.problem)
-        self.engine = engine = Engine(lifted.graph, lifted.box)
+        lifted = setup.model if isinstance(setup.model, Lifted) else prepare(setup.problem)
+        self.lifted, self.engine = lifted, engine = _started(lifted)
         self._implications = probed(engine) if lifted.model.integers else np.empty(0, IMPLICATION)
         self.size = lifted.model.size - lifted.model.auxiliary
         self.space = Space(*engine.root_region, self._coordinates)
