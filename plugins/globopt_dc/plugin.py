@@ -1,5 +1,8 @@
 """What the package offers: the class `dc`, and the general methods that it shares with other classes."""
 
+from dataclasses import replace
+
+from globopt.general import GENERAL
 from globopt.hooks import Family, Method, Part, hookimpl
 from globopt.model import Problem
 from globopt_dc.problem import DifferenceOfConvex
@@ -7,6 +10,13 @@ from globopt_dc.problem import DifferenceOfConvex
 _BOXES = ("rectangle",)
 _LIFTED = ("dc", "monotonic")
 _TRANSCENDED = (*_LIFTED, "quadratic")
+_ENVELOPE = Method("auto", "", (), "rectangle", "envelope", "largest-error", heuristic=("local-search",))
+
+
+def _fastest(problem: DifferenceOfConvex) -> Method:
+    functions = () if problem.written else (problem.objective, *(one.function for one in problem.constraints))
+    has_callables = any(function.callables for function in functions)
+    return _ENVELOPE if has_callables else replace(GENERAL, heuristic=("local-search",))
 
 
 @hookimpl
@@ -41,7 +51,8 @@ def globopt_parts() -> list[Part]:
             (*_TRANSCENDED, "fractional"),
             _BOXES,
         ),
-        Part("heuristic", "local-search", "globopt_dc.envelope:local_search", "Projection, then SLSQP", _LIFTED),
+        Part("heuristic", "local-search", "globopt.general:Dives", "Local solves and dives", _LIFTED, (), ("general",)),
+        Part("heuristic", "local-search", "globopt_dc.envelope:local_search", "Projection, then descent", _LIFTED),
         Part(
             "heuristic",
             "robust-search",
@@ -56,15 +67,7 @@ def globopt_parts() -> list[Part]:
 @hookimpl
 def globopt_methods() -> list[Method]:
     return [
-        Method(
-            "auto",
-            "Branch and reduce on an outer approximation",
-            ("dc",),
-            "rectangle",
-            "envelope",
-            "largest-error",
-            heuristic=("local-search",),
-        ),
+        Method("auto", "general, or with callables envelope", ("dc",), choose=_fastest),
         Method(
             "sit",
             "Successive incumbent transcending: the best robustly feasible point (Tuy 3.3)",

@@ -13,8 +13,9 @@ from globopt.model import Array, Function
 from globopt.partitions import Rectangle
 from globopt_dc.envelope import cost_of, lifting_of, local_search
 
-_MARGIN = 0.02
-"""The share of epsilon that the local search keeps to spare. Any point that is offered keeps half of that."""
+_MARGIN = 0.2
+"""The share of epsilon that the local search keeps to spare. Any point that is offered keeps half of that,
+which by default is more than the feasibility tolerance."""
 
 
 class Transcending(LiftedRelaxation):

@@ -20,24 +20,29 @@ def envelope(setup: Setup, probes: int = 10) -> LiftedRelaxation:
     denominators, as by Benson (2002), or in its variables if they are fewer.
     """
     model: RatioModel = setup.model
+    problem: Any = setup.problem
+    constraints = [one for one in problem.constraints if not one.function.is_affine]
+    combine = problem.combine if problem.sign > 0 else {"sum": "sum", "max": "min", "min": "max"}[problem.combine]
     lifting = Lifting(model.polytope)
-    lifting.require(model.constraints)
+    lifting.require(constraints)
     tops, bottoms = [], []
-    for numerator, denominator, floor in zip(model.numerators, model.denominators, model.floors, strict=True):
+    for above, below, (low, high) in zip(problem.numerators, problem.denominators, model.limits, strict=True):
+        numerator = above if low * problem.sign > 0 else -above
+        denominator, floor = (below, low) if low > 0 else (-below, -high)
         tops.append(top := lifting.column(numerator))
         if lifting.lower[top] < 0 < lifting.upper[top]:
-            lifting.confine(top, low=least(model.polytope, model.constraints, numerator, nodes=0))
+            lifting.confine(top, low=least(model.polytope, constraints, numerator, nodes=0))
         # A positive ratio gains from a large denominator, and a negative one from a small one.
         can_fall, can_rise = lifting.lower[top] < -1e-8 * min(floor, 1.0), lifting.upper[top] > 0
         bottoms.append(bottom := lifting.column(denominator, 1 if can_fall else -1))
         if can_fall and can_rise and not denominator.is_affine:
             lifting.tie(bottom, denominator, -1)
         lifting.confine(bottom, low=floor)
-    if model.combine == "max" or len(tops) == 1:
+    if combine == "max" or len(tops) == 1:
         level, spared = lifting.quotient(tops, bottoms), bottoms
     else:
         ratios = [lifting.quotient([top], [bottom]) for top, bottom in zip(tops, bottoms, strict=True)]
-        if model.combine == "sum":
+        if combine == "sum":
             level = lifting.total(dict.fromkeys(ratios, 1.0))
             spared = [bottom for bottom in bottoms if lifting.upper[bottom] == math.inf]
         else:

@@ -1,47 +1,40 @@
-"""The check of the denominators, and the ratios in the form that is minimised."""
+"""The check of the denominators."""
 
+from functools import cached_property
 from typing import Any
 
 from globopt import InputError
-from globopt.bounds.convex import argument_range, enclosure, least, span
-from globopt.model import Function
-
-_MIRRORED = {"sum": "sum", "max": "min", "min": "max"}
+from globopt.bounds.convex import checked_domain, enclosure, least, span
+from globopt.model import Function, Polytope
 
 
 class RatioModel:
-    """The cost as a combination of ratios whose denominators are at least `floors` > 0 on the feasible set."""
+    """The ratios, with the proof that no denominator vanishes on the feasible set."""
 
     def __init__(self, problem: Any) -> None:
-        functions = [*problem.numerators, *problem.denominators]
-        self.polytope = enclosure(problem.polytope, problem.constraints, functions)
-        self.constraints = [one for one in problem.constraints if not one.function.is_affine]
-        for function in (*functions, *(constraint.function for constraint in self.constraints)):
-            for term in function.terms:
-                argument_range(term, self.polytope)
-            for box in function.callables:
-                if box.curvature not in ("convex", "concave"):
-                    raise InputError(f"is declared {box.curvature}, but must be convex or concave", box.field)
-        self.combine: str = problem.combine if problem.sign > 0 else _MIRRORED[problem.combine]
-        self.numerators: list[Function] = []
-        self.denominators: list[Function] = []
-        self.floors: list[float] = []
-        for numerator, denominator in zip(problem.numerators, problem.denominators, strict=True):
-            sign, floor = self._sign(denominator)
-            self.numerators.append(numerator if sign * problem.sign > 0 else -numerator)
-            self.denominators.append(denominator if sign > 0 else -denominator)
-            self.floors.append(floor)
+        self._problem, self._functions = problem, [*problem.numerators, *problem.denominators]
+        everything = [*self._functions, *(constraint.function for constraint in problem.constraints)]
+        callables = [box for function in everything for box in function.callables]
+        self.has_callables = bool(callables)
+        for box in callables:
+            if box.curvature not in ("convex", "concave"):
+                raise InputError(f"is declared {box.curvature}, but must be convex or concave", box.field)
+        domain = checked_domain(problem, self._functions)
+        self.limits = [self._limits(denominator, domain) for denominator in problem.denominators]
+        """For each denominator, limits of one sign."""
 
-    def _sign(self, denominator: Function) -> tuple[int, float]:
-        """Return the denominator's sign on the feasible set, and a positive bound on its magnitude."""
-        low, high = span(denominator, self.polytope.lower, self.polytope.upper)
-        if low > 0 or high < 0:
-            return (1, low) if low > 0 else (-1, -high)
-        if (low := least(self.polytope, self.constraints, denominator)) > 0:
-            return 1, low
-        if (high := -least(self.polytope, self.constraints, -denominator)) < 0:
-            return -1, -high
-        raise InputError(
-            f"must keep away from zero on the feasible set, but is proved to lie only between {low:.6g} and {high:.6g}",
-            denominator.field,
-        )
+    @cached_property
+    def polytope(self) -> Polytope:
+        """The linear constraints, over the ranges that all the constraints imply."""
+        return enclosure(self._problem.polytope, self._problem.constraints, self._functions)
+
+    def _limits(self, denominator: Function, domain: Polytope) -> tuple[float, float]:
+        low, high = span(denominator, domain.lower, domain.upper)
+        if low <= 0 <= high:
+            low = max(low, least(self.polytope, self._problem.constraints, denominator))
+        if low <= 0 <= high:
+            high = min(high, -least(self.polytope, self._problem.constraints, -denominator))
+        if low <= 0 <= high:
+            cause = f"is proved to lie only between {low:.6g} and {high:.6g}"
+            raise InputError(f"must keep away from zero on the feasible set, but {cause}", denominator.field)
+        return low, high

@@ -1,10 +1,19 @@
 """What the package offers."""
 
+from dataclasses import replace
+from typing import Any
+
+from globopt.general import GENERAL
 from globopt.hooks import Family, Method, Part, hookimpl
 from globopt.model import Problem
 from globopt_fractional.problem import Fractional
 
 _OWN = ("fractional",)
+_ENVELOPE = Method("auto", "", (), "rectangle", "envelope", "largest-error", heuristic=("local-search",))
+
+
+def _fastest(model: Any) -> Method:
+    return _ENVELOPE if model.has_callables else replace(GENERAL, heuristic=("local-search",))
 
 
 @hookimpl
@@ -17,14 +26,14 @@ def globopt_parts() -> list[Part]:
     summary = "Envelopes of ratio times denominator, in an LP; option probes"
     return [
         Part("relaxation", "envelope", "globopt_fractional.envelope:envelope", summary, _OWN, ("rectangle",)),
-        Part("heuristic", "local-search", "globopt_fractional.envelope:local_search", "Projection, then SLSQP", _OWN),
+        Part("heuristic", "local-search", "globopt.general:Dives", "Local solves and dives", _OWN, (), ("general",)),
+        Part("heuristic", "local-search", "globopt_fractional.envelope:local_search", "Projection, then descent", _OWN),
     ]
 
 
 @hookimpl
 def globopt_methods() -> list[Method]:
-    summary = "Dinkelbach's steps and branching on the ratios, on an outer approximation"
-    return [Method("auto", summary, _OWN, "rectangle", "envelope", "largest-error", heuristic=("local-search",))]
+    return [Method("auto", "general, or with callables envelope", _OWN, choose=_fastest)]
 
 
 @hookimpl

@@ -1,11 +1,14 @@
 """The check of monotonicity, and what the parts of the class share."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from globopt import InputError
 from globopt.bounds.convex import argument_range, enclosure, floor
+from globopt.general import GENERAL
 from globopt.hooks import Method
 from globopt.lp import ranges
 from globopt.model import Array, Function, Polytope, PythonFunction, Term, dense
@@ -20,21 +23,31 @@ class MonotoneModel:
     """
 
     def __init__(self, problem: Any) -> None:
-        self.cost: Function = problem.objective if problem.sign > 0 else -problem.objective
-        self.polytope = enclosure(problem.polytope, problem.constraints, [problem.objective])
-        self.sides: list[tuple[Function, float]] = []
-        for constraint in problem.constraints:
-            for function, limit in ((constraint.function, constraint.upper), (-constraint.function, -constraint.lower)):
-                if limit < np.inf:
-                    self.sides.append((function, limit))
+        self._problem = problem
         self.opaque = np.zeros(problem.size, dtype=bool)
         """The variables that some callable depends on."""
         for function in (problem.objective, *(constraint.function for constraint in problem.constraints)):
             for term in function.terms:
-                _check_term(term, self.polytope)
+                try:
+                    _check_term(term, problem.polytope)
+                except InputError:  # The ranges that the constraints imply cost more, and are seldom needed.
+                    _check_term(term, self.polytope)
             for box in function.callables:
                 _check_callable(box)
-                self.opaque[slice(None) if box.depends_on is None else list(box.depends_on)] = True
+                self.opaque[box.variables(problem.size)] = True
+        self.cost: Function = problem.objective if problem.sign > 0 else -problem.objective
+
+    @cached_property
+    def polytope(self) -> Polytope:
+        """The linear constraints, over the ranges that all the constraints imply."""
+        return enclosure(self._problem.polytope, self._problem.constraints, [self._problem.objective])
+
+    @cached_property
+    def sides(self) -> list[tuple[Function, float]]:
+        """The constraints, as functions with their upper limits."""
+        rows = self._problem.constraints
+        pairs = [pair for one in rows for pair in ((one.function, one.upper), (-one.function, -one.lower))]
+        return [(function, limit) for function, limit in pairs if limit < np.inf]
 
     def bounds(self, lower: Array, upper: Array, cutoff: float) -> Array:
         """Return a bound on the cost over each box: inf where no point is feasible and below the cutoff."""
@@ -48,9 +61,10 @@ class MonotoneModel:
 
 
 def choose(model: MonotoneModel) -> Method:
-    """Return the outer approximation, whose error falls with the square of a box's size, unless callables blind it."""
-    widths = model.polytope.upper - model.polytope.lower
-    if (model.opaque | (widths == 0)).all() and model.opaque.any():
+    """Return an LP bound, whose error falls with the square of a box's size, unless callables blind it."""
+    if not model.opaque.any():
+        return replace(GENERAL, heuristic=("local-search",))
+    if (model.opaque | (model.polytope.upper == model.polytope.lower)).all():
         return Method("auto", "", (), "rectangle", "corner", "bisection", ("box-reduction",), ("local-search",))
     return Method("auto", "", (), "rectangle", "envelope", "largest-error", (), ("local-search",))
 

@@ -33,7 +33,7 @@ class DiagonalShift(Relaxation):
     """
 
     def __init__(self, setup: Setup) -> None:
-        model: Model = setup.model
+        model: Model = setup.problem.ranged
         if reason := misfit(model):
             raise Unfit(reason)
         size, Q = len(model.lower), model.cost.quadratic

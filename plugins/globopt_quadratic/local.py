@@ -73,8 +73,8 @@ class LocalSearch(Heuristic):
     restarts = True
 
     def __init__(self, setup: Setup, starts: int = 1) -> None:
-        self._model, self._starts = setup.model, int(starts)
-        self._solver: LocalSolver = setup.model.local
+        self._model, self._starts = setup.problem.ranged, int(starts)
+        self._solver: LocalSolver = setup.problem.ranged.local
 
     def seed(self) -> Array | None:
         further = self._solver.spread(self._starts)[1:] if self._starts > 1 else ()

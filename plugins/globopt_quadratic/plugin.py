@@ -5,6 +5,8 @@ from globopt.model import Problem
 from globopt_quadratic.problem import Quadratic
 
 _KINDS, _BOXES = (Quadratic.kind,), ("rectangle",)
+MOST_FOR_SHIFTS = 500
+"""The most variables that `diagonal-shift` takes."""
 
 
 def _method(name: str, summary: str, *tightening: str) -> Method:
@@ -33,13 +35,14 @@ def globopt_parts() -> list[Part]:
         part("relaxation", "diagonal-shift", "diagonal:DiagonalShift", "A convex underestimator over a plain box"),
         part("tightening", "reduced-cost", "rlt:ReducedCost", "Shrink ranges by reduced costs", ("rlt",)),
         part("tightening", "lp-ranges", "rlt:LpRanges", "Shrink ranges by linear programs; option count", ("rlt",)),
+        Part("heuristic", "local-search", "globopt.general:Dives", "Local solves and dives", _KINDS, (), ("general",)),
         part("heuristic", "local-search", "local:LocalSearch", "An augmented Lagrangian method; option starts"),
     ]
 
 
 @hookimpl
 def globopt_methods() -> list[Method]:
-    auto = Method("auto", "diagonal-shift where it pays, else rlt", _KINDS, choose="globopt_quadratic.choice:choose")
+    auto = Method("auto", "diagonal-shift on a box, else general", _KINDS, choose="globopt_quadratic.choice:choose")
     return [auto, RLT, SDP, DIAGONAL_SHIFT]
 
 

@@ -1,5 +1,6 @@
 """The problem class."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ class Quadratic(Program):
     def in_form(self, function: Function) -> Function:
         return _expanded(function)
 
-    def prepare(self) -> Any:
+    @cached_property
+    def ranged(self) -> Any:
         from globopt_quadratic.ranges import model_of
 
         return model_of(self, self.objective if self.sign > 0 else -self.objective)
@@ -29,7 +31,7 @@ class Quadratic(Program):
     def sample(self, rng: np.random.Generator, count: int) -> Array | None:
         """Return points moved onto the feasible set, and local minima: random ones would miss every equation."""
         try:
-            solver = self.prepare().local
+            solver = self.ranged.local
         except (Infeasible, Unbounded):
             return None
         starts = solver.points_at(rng.random((count, self.size)))

@@ -50,7 +50,7 @@ class Rlt(Relaxation):
     """
 
     def __init__(self, setup: Setup) -> None:
-        self._model: Model = setup.model
+        self._model: Model = setup.problem.ranged
         self._gaps = setup.abs_gap, setup.rel_gap
         model, problem = self._model, setup.problem
         self.space = model.space()
@@ -166,7 +166,7 @@ class _Reduction(Tightening):
     """Shrinks each open rectangle by means of its linear program."""
 
     def __init__(self, setup: Setup) -> None:
-        self._model: Model = setup.model
+        self._model: Model = setup.problem.ranged
 
     @abstractmethod
     def reduce(self, program: BoxProgram, solution: LpSolution, errors: Array, cutoff: float) -> bool:

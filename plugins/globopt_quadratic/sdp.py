@@ -27,7 +27,7 @@ class Sdp(Relaxation):
     def __init__(self, setup: Setup, variant: str = "srlt") -> None:
         if variant not in _VARIANTS:
             raise Unfit(f"the variant {variant!r} is unknown; {suggestion(variant, _VARIANTS)}")
-        model, problem = setup.model, setup.problem
+        model, problem = setup.problem.ranged, setup.problem
         self._program = Semidefinite(model.cost, problem.constraints, problem.polytope, variant)
         if not (model.upper - model.lower < math.inf).all():
             try:

@@ -58,6 +58,7 @@ KNOWN = {
     "exp overflows": (total(term("exp"), quadratic=[[-2]]), {"bounds": [(-3, 800)]}, math.exp(-3) - 9),
     "exp underflows": (total(term("exp"), linear=[-1]), {"bounds": [(-900, -800)]}, 800),
     "huge box": (total(term("power", exponent=4), quadratic=[[-2]]), {"bounds": [(-1e5, 1e5)]}, -0.25),
+    "no box": (total(term("power", exponent=4), quadratic=[[-2]]), {"bounds": [FREE]}, -0.25),
     "odd power": (total(term("power", exponent=3), linear=[-3]), {"bounds": [(-1.9, 3)]}, -2),
     "negative pole": (total(term("power", exponent=-1), linear=[1]), {"bounds": [(-3, -0.5)]}, -10 / 3),
     "vertical tangent": (total(term("sqrt", weights=-1), linear=[100]), {"bounds": [(0, 1)]}, -1 / 400),
@@ -164,7 +165,7 @@ def test_infeasible_and_unbounded():
     ("objective", "bounds", "message"),
     [
         (total(term("log")), [(0, 1)], r"objective.terms\[0\]: log needs a positive argument"),
-        (total(term("power", exponent=4), quadratic=[[-2]]), [FREE], "variable 0 has no lower limit"),
+        (total(term("exp"), PythonFunction(lambda x: -x @ x, "concave")), [FREE], "variable 0 has no lower limit"),
         (PythonFunction(sum, "increasing"), [(0, 1)], "monotonic would fit"),
         (PythonFunction(lambda x: math.sqrt(x[0]), "concave"), [(-1, 1)], r"has no value at \[-1.0\]"),
         (PythonFunction(sum, "concave"), [(0, 1)] * 13, "give depends_on"),

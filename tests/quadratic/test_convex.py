@@ -42,7 +42,7 @@ def test_fifty_convex_variables_need_no_lifted_program(bounds, count, condition,
 
 def test_the_bound_is_exact_at_the_minimum_and_never_above_it():
     problem, optimum = planted(6, 2, [-2, 2], 100)
-    model, rng = problem.prepare(), np.random.default_rng(0)
+    model, rng = problem.ranged, np.random.default_rng(0)
     point, bound = model.convex_minimum
     assert optimum - 1e-8 <= bound <= optimum + 1e-13
     for distance in np.geomspace(1e-9, 3, 40):
@@ -66,4 +66,4 @@ def test_the_bound_holds_at_local_minima_of_any_curvature(seed):
 def test_a_barely_concave_direction_is_not_taken_for_flat():
     """The cost is (x - y)^2 - 1e-10 x y, so its local minimum 0 lies 100 above its values at the corners."""
     saddle = Quadratic({"quadratic": [[2, -2 - 1e-10], [-2 - 1e-10, 2]]}, bounds=[-1e6, 1e6])
-    assert saddle.prepare().convex_minimum[1] <= -100
+    assert saddle.ranged.convex_minimum[1] <= -100

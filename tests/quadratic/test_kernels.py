@@ -127,7 +127,7 @@ def test_the_diagonal_shift_comes_near_the_semidefinite_bound(seed):
 
 def test_local_search_ends_on_a_curved_equation_to_rounding():
     circle = {"function": {"quadratic": 2 * np.eye(2)}, "lb": 25, "ub": 25}
-    solver = Quadratic({"linear": [3, 4]}, [circle, circle], bounds=[-9, 9]).prepare().local
+    solver = Quadratic({"linear": [3, 4]}, [circle, circle], bounds=[-9, 9]).ranged.local
     near = solver.repaired(np.array([2.7, 3.6]))
     assert near == pytest.approx([3, 4], abs=1e-4)
     point = solver.minimum(np.array([2.0, -1.0]))

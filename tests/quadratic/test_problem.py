@@ -1,6 +1,7 @@
 """Input, derived ranges, and problems with no optimum."""
 
 import json
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -106,8 +107,12 @@ def test_the_feasibility_tolerance_opens_no_ray(root):
     """The row holds x at its root, where y costs nothing. A hair beside it, the cost would fall without end."""
     row = {"function": {"quadratic": [[2, 0], [0, 0]], "linear": [-2 * root, 0], "constant": root**2}, "ub": 0}
     problem = Quadratic({"quadratic": [[0, -1], [-1, 0]], "linear": [-1, root]}, [row], bounds=[[0, 4], [0, None]])
-    with pytest.raises(globopt.InputError, match="variable 1 needs a finite upper bound"):
-        globopt.solve(problem)
+    result = globopt.solve(problem)
+    if result.status == "unbounded":  # The rounding of the row's own constant leaves room beside the root.
+        assert Fraction(root**2) < Fraction(root) ** 2
+    else:
+        assert (result.status, result.bound) == ("stalled", -np.inf)
+        assert "x[1] has no finite range" in result.message
 
 
 def test_many_half_lines_keep_the_program_bounded():
@@ -123,10 +128,21 @@ def test_a_bound_whose_products_would_overflow_means_none():
     assert globopt.solve(Quadratic(XY, bounds=[-1e200, 1e200])).status == "unbounded"
 
 
-def test_a_range_that_cannot_be_derived_is_asked_for():
-    valley = Quadratic({"quadratic": [[2, -2], [-2, 2]]}, bounds=FREE, variables=["east", "north"])
-    with pytest.raises(globopt.InputError, match="bounds: variable 'east' needs a finite lower bound"):
-        globopt.solve(valley)
+def test_a_valley_needs_no_range():
+    result = globopt.solve(Quadratic({"quadratic": [[2, -2], [-2, 2]]}, bounds=FREE))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0))
+
+
+@pytest.mark.parametrize("bowl", [[[2, 1], [1, 2]], [[2, 0], [0, 2]]])
+def test_an_ellipse_far_from_zero_bounds_a_product(bowl):
+    centre = np.array([3e3, -2e3])
+
+    def moved(Q):
+        return {"quadratic": Q, "linear": -centre @ Q, "constant": centre @ Q @ centre / 2}
+
+    problem = Quadratic(moved(XY["quadratic"]), [{"function": moved(bowl), "ub": 3}], bounds=FREE)
+    result = globopt.solve(problem, node_limit=200)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-3 / (2 - bowl[0][1]), abs=1e-5))
 
 
 def test_diagonal_shift_refuses_constraints():

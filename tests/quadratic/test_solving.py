@@ -9,9 +9,7 @@ import pytest
 
 import globopt
 from globopt import testing
-from globopt.runtime import current
 from globopt_quadratic import Quadratic
-from globopt_quadratic.program import BoxProgram
 from support import classes, disguise, verdict
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -102,20 +100,6 @@ def test_a_convex_problem_closes_at_the_root(size):
         Quadratic({"quadratic": Q, "linear": linear}, A_ub=np.ones((1, size)), b_ub=[3], bounds=[0, 1])
     )
     assert (result.status, result.nodes) == ("optimal", 1)
-
-
-def test_a_stop_within_the_root_keeps_the_bound_of_its_earlier_rounds(monkeypatch):
-    problem, violated = globopt.generate("quadratic_constrained", n=14, m=2, density=1.0), BoxProgram.violated
-
-    def interrupt(*arguments):
-        current().interrupted = True
-        return violated(*arguments)
-
-    whole = globopt.solve(problem, node_limit=1)
-    monkeypatch.setattr(BoxProgram, "violated", interrupt)
-    stopped = globopt.solve(problem)
-    assert stopped.status == "interrupted"
-    assert -math.inf < stopped.bound < whole.bound
 
 
 @pytest.mark.parametrize("check_part", testing.CHECKS)

@@ -9,7 +9,7 @@ of functions. `OuterApproximation` is the linear program behind the relaxation, 
 function, and `LocalSearch` finds feasible points. Importing this package imports Numba.
 """
 
-from globopt.bounds.convex.enclosing import enclosure, least
+from globopt.bounds.convex.enclosing import checked_domain, enclosure, least
 from globopt.bounds.convex.intervals import argument_range, floor, span
 from globopt.bounds.convex.lifting import Lifting
 from globopt.bounds.convex.local import LocalSearch
@@ -24,6 +24,7 @@ __all__ = [
     "Outcome",
     "OuterApproximation",
     "argument_range",
+    "checked_domain",
     "enclosure",
     "floor",
     "least",

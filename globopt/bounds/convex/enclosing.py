@@ -14,7 +14,7 @@ from globopt.bounds.convex.lifting import Lifting
 from globopt.bounds.convex.outer import Cell, Outcome, OuterApproximation
 from globopt.errors import Infeasible, InputError
 from globopt.lp import enclose
-from globopt.model import Array, Constraint, Function, Polytope
+from globopt.model import Array, Constraint, Function, Polytope, Problem
 
 
 def enclosure(
@@ -48,6 +48,23 @@ def enclosure(
         if len(usable) <= used:
             break
         polytope, used = _narrowed(polytope, usable, variables), len(usable)
+    return polytope
+
+
+def checked_domain(problem: Problem, functions: Sequence[Function]) -> Polytope:
+    """Return a polytope around the feasible set on which these functions and the constraints are defined.
+
+    It is the problem's own if its bounds show that. Raises `InputError` for a term that may leave its domain.
+    """
+    polytope, everything = problem.polytope, [*functions, *(one.function for one in problem.constraints)]
+    terms = [term for function in everything for term in function.terms if term.needs_nonnegative or term.has_pole]
+    try:
+        for term in terms:
+            term.check_domain(*term.argument.over_box(polytope.lower, polytope.upper))
+    except InputError:
+        polytope = enclosure(polytope, problem.constraints, functions)
+        for term in terms:
+            argument_range(term, polytope)
     return polytope
 
 
