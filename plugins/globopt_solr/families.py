@@ -3,6 +3,7 @@
 import numpy as np
 
 from globopt.errors import InputError
+from globopt_solr.logit import assortment
 from globopt_solr.problem import SumOfRatios
 from globopt_solr.triangulation import triangulation
 
@@ -49,3 +50,11 @@ def solr_views(views: int, noise: float = 1.0, loss: str = "square", seed: int =
         cameras.append(np.diag([1000, 1000, 1]) @ np.column_stack([turn, rng.uniform([-1, -1, 4], [1, 1, 8])]))
     images = np.array(cameras) @ point
     return triangulation(cameras, images[:, :2] / images[:, 2:] + rng.normal(0, noise, (views, 2)), loss=loss)
+
+
+def solr_assortment(products: int, segments: int, capacity: int = 10, seed: int = 0) -> SumOfRatios:
+    """A mixed logit model whose segments differ in taste and in how much a price puts them off."""
+    rng = np.random.default_rng(seed)
+    prices, sensitivity = rng.uniform(1, 10, products), rng.uniform(0, 0.8, (segments, 1))
+    utilities = rng.normal(0, 1.5, (segments, products)) - sensitivity * (prices - 3)
+    return assortment(prices, utilities, rng.dirichlet(np.ones(segments)), capacity=capacity)

@@ -3,45 +3,57 @@
 import math
 from contextlib import suppress
 from copy import copy
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from globopt.errors import Infeasible, InputError, Unfit
 from globopt.hooks import Space
-from globopt.lp import enclose, extrema, ranges
+from globopt.lp import enclose, extrema, minima, ranges
 from globopt.model import Affine, Array, Polytope, dense
+from globopt.numerics import NEGLIGIBLE, ROUNDOFF, TINY, WIDE
 from globopt.partitions import affine_space
 
-EPSILON = float(np.finfo(float).eps)
-_FAR = 1e6
+EPSILON = 2 * ROUNDOFF
+"""A result that is moved by this share of itself has passed its exact value."""
+NEAR_POLE = 6.0
+"""Beyond this quotient of a denominator's limits, a line fits its reciprocal too badly to be of use."""
+WHOLE = 1e-9
+"""A derived bound on an integer variable keeps a whole value that it misses by no more than this."""
+_NUDGES = (1e-21, 1e-18, 1e-15, 1e-12, 1e-9)  # Shares of the way to an inner point, which may be a big M away.
+_MOST_SHARP_ROWS = 200  # Each costs an LP.
 _FARTHEST = 1e50
 """Within this, no product of two denominators overflows."""
+
+
+class Term(IntEnum):
+    """What each ratio adds to the cost."""
+
+    RATIO = 0
+    SQUARE = 1
+    ABS = 2
+    MINUS_SQUARE = 3
+    MINUS_ABS = 4
 
 
 class Ratios:
     """cost(x) = weight * sum_i loss(numerators_i(x) / denominators_i(x)) + linear'x, to be minimised.
 
     `weight` is 1, except that it is -1 when a loss is maximised. The matrices are dense. On the polytope,
-    0 < denominator_low <= denominators(x) <= denominator_high. A variable that has a finite range has finite bounds.
+    0 < denominator_low <= denominators(x) <= denominator_high. A variable that is in a ratio or among the `integers`
+    has finite bounds if it has a finite range, and the latter's are whole.
     """
 
     def __init__(
-        self, numerators: Affine, denominators: Affine, linear: Array, loss: str, sense: float, polytope: Polytope
-    ) -> None:
-        is_plain = polytope.lower.min() >= -_FAR and polytope.upper.max() <= _FAR
-        self.polytope = polytope if is_plain else enclose(polytope)
-        if (self.polytope.lower > self.polytope.upper).any():
-            raise Infeasible(
-                f"variable {(polytope.lower > polytope.upper).argmax()} has its bounds the wrong way round"
-            )
-        if self.polytope is not polytope:
-            reach = np.nan_to_num(np.abs([self.polytope.lower, self.polytope.upper]), posinf=0.0).max(axis=0)
-            if reach.max() > _FARTHEST:
-                cause = f"reaches beyond {_FARTHEST:g}; write null (None) for no bound"
-                raise InputError(cause, f"bounds[{reach.argmax()}]")
-        signs, self.denominator_low, self.denominator_high = _signs(denominators, self.polytope)
+        self, numerators: Affine, denominators: Affine, linear: Array, loss: str, sense: float, polytope: Polytope,
+        integers: Array,
+    ) -> None:  # fmt: skip
+        self.integers, self.polytope = integers, _bounded(polytope, (numerators, denominators), integers)
+        signs, self.denominator_low, self.denominator_high = _signs(denominators, self.polytope, integers)
         self.loss, self.weight, self.linear = loss, 1.0 if loss == "none" else sense, sense * linear
+        self.term = Term.RATIO if loss == "none" else Term[("MINUS_" if sense < 0 else "") + loss.upper()]
         self.numerators = _scaled(numerators, signs * sense * self.weight, "numerators")
         self.denominators = _scaled(denominators, signs, "denominators")
 
@@ -50,17 +62,22 @@ class Ratios:
         """The number of ratios."""
         return len(self.numerators)
 
+    @property
+    def integer_ranges(self) -> tuple[Array, Array]:
+        """The bounds of the integer variables."""
+        return self.polytope.lower[self.integers], self.polytope.upper[self.integers]
+
     @cached_property
     def is_bounded(self) -> bool:
-        """Whether every variable has a finite range."""
+        """Whether every variable has finite bounds."""
         return bool(np.isfinite(self.polytope.upper - self.polytope.lower).all())
 
     @cached_property
     def loose_space(self) -> Space:
         """The space of the variables, within their bounds. Raises `Unfit` if it is not bounded."""
-        polytope = self.polytope
-        if not self.is_bounded:
-            index = int(np.isinf(polytope.upper - polytope.lower).argmax())
+        polytope = self.polytope if self.is_bounded else enclose(self.polytope)
+        if (is_open := np.isinf(polytope.upper - polytope.lower)).any():
+            index = is_open.argmax()
             raise Unfit(f"it branches on the variables, and variable {index} has no finite range; give it bounds")
         return Space(polytope.lower, polytope.upper)
 
@@ -105,6 +122,41 @@ class Ratios:
         (low, high), (least, most) = self.denominators.over_box(lower, upper), self.denominator_ranges
         return np.maximum(low, least), np.minimum(high, most)
 
+    def nudged(self, points: Array) -> Array:
+        """Return rows of candidates, and copies moved a little inwards if mere rounding can make them infeasible.
+
+        Those that miss a tiny side by a real share of it are left out. The tolerance would let them pass, and near
+        a pole they would beat the optimum.
+        """
+        if self._inner_point is None:
+            return points
+        points = np.concatenate([points, *(points + share * (self._inner_point - points) for share in _NUDGES)])
+        G, h = self.polytope.inequalities()
+        is_met = points @ G.T - h <= NEGLIGIBLE * (np.abs(points) @ abs(G).T)
+        return points[(is_met | (h == 0)).all(axis=1)]
+
+    @cached_property
+    def _inner_point(self) -> Array | None:
+        """A point inside the rows whose terms are huge beside their sides, as in a big-M link; None if none is."""
+        if row_sizes(self.polytope).max(initial=0.0) < WIDE:
+            return None
+        G, h = self.polytope.inequalities()
+        is_sharp = abs(G) @ reach(self.polytope) > WIDE * np.maximum(np.abs(h), 1.0)
+        if not is_sharp.any():
+            return None
+        chosen = G[np.flatnonzero(is_sharp)[:_MOST_SHARP_ROWS]]
+        vertices = minima(rescaled(self.polytope), chosen).points
+        vertices = vertices[np.isfinite(vertices).all(axis=1)]
+        return vertices.mean(axis=0) if len(vertices) else None
+
+    def fractions(self, points: Array, error: Array | float, gap: Array | float) -> Array:
+        """Return how far the integer variables of a relaxation's minimisers are from whole, however little.
+
+        Where the relaxation's `error` at a point is half the `gap` or more, that should be mended first: return zeros.
+        """
+        values = points[..., self.integers]
+        return np.abs(values - values.round()) * np.expand_dims(error <= gap / 2, -1)
+
     def cost(self, points: Array) -> Array:
         """Return the cost at one point, or at each row of points."""
         ratios = self.numerators(points) / self.denominators(points)
@@ -128,7 +180,7 @@ class Ratios:
         if self.weight > 0:
             slope, touch = self.slopes(at), at
         else:
-            slope = -(low + high) / (1.0 if self.loss == "square" else np.maximum(np.abs(low) + np.abs(high), 1e-300))
+            slope = -(low + high) / (1.0 if self.loss == "square" else np.maximum(np.abs(low) + np.abs(high), TINY))
             touch = np.where(self.losses(low) - slope * low < self.losses(high) - slope * high, low, high)
         intercept = self.losses(touch) - slope * touch
         return slope, intercept - 4 * EPSILON * np.abs(slope * touch) * (self.loss != "none")
@@ -147,7 +199,55 @@ def quotient_range(top: tuple[Array, Array], bottom: tuple[Array, Array]) -> tup
     return low - EPSILON * np.abs(low), high + EPSILON * np.abs(high)
 
 
-def _signs(denominators: Affine, polytope: Polytope) -> tuple[Array, Array, Array]:
+def reach(polytope: Polytope) -> Array:
+    """Return the larger magnitude of each variable's finite bounds."""
+    sizes = np.abs([polytope.lower, polytope.upper])
+    return np.asarray(sizes.max(axis=0, where=sizes < np.inf, initial=0.0))
+
+
+def row_sizes(polytope: Polytope) -> Array:
+    """Return how large the terms of each row can be."""
+    return np.asarray(abs(polytope.A) @ reach(polytope))
+
+
+def rescaled(polytope: Polytope) -> Polytope:
+    """Return the same set with huge rows scaled down, exactly.
+
+    An LP fails unless its vertex meets each row within an absolute tolerance, which huge terms miss by rounding.
+    """
+    sizes = row_sizes(polytope)
+    if sizes.max(initial=0.0) < WIDE:
+        return polytope
+    scales = np.where(sizes < WIDE, 1.0, np.ldexp(1.0, -np.frexp(sizes)[1]))
+    A = sparse.diags_array(scales) @ polytope.A
+    return Polytope(A, scales * polytope.row_lower, scales * polytope.row_upper, polytope.lower, polytope.upper)
+
+
+def _bounded(polytope: Polytope, forms: tuple[Affine, Affine], integers: Array) -> Polytope:
+    """Return the polytope with the bounds that the ratios and the integer variables need."""
+    if (is_crossed := polytope.lower > polytope.upper).any():
+        raise Infeasible(f"variable {is_crossed.argmax()} has its bounds the wrong way round")
+    polytope = _rounded(polytope, integers, 0.0)
+    if polytope.lower.min() >= -WIDE and polytope.upper.max() <= WIDE:
+        return polytope
+    is_wanted = sum(np.ones(len(form)) @ abs(form.A) for form in forms) + np.bincount(integers, minlength=polytope.size)
+    polytope = _rounded(enclose(polytope, is_wanted > 0), integers, WHOLE)
+    if (sizes := reach(polytope)).max() > _FARTHEST:
+        raise InputError(f"reaches beyond {_FARTHEST:g}; write null (None) for no bound", f"bounds[{sizes.argmax()}]")
+    return polytope
+
+
+def _rounded(polytope: Polytope, integers: Array, slack: float) -> Polytope:
+    if not len(integers):
+        return polytope
+    lower, upper = polytope.lower.copy(), polytope.upper.copy()
+    lower[integers], upper[integers] = np.ceil(lower[integers] - slack), np.floor(upper[integers] + slack)
+    if (is_crossed := lower > upper).any():
+        raise Infeasible(f"variable {is_crossed.argmax()} is integer, and has no whole value in its range")
+    return polytope.with_bounds(lower, upper)
+
+
+def _signs(denominators: Affine, polytope: Polytope, integers: Array) -> tuple[Array, Array, Array]:
     """Return the sign of each denominator on the polytope, and limits on its magnitude."""
     low, high = denominators.over_box(polytope.lower, polytope.upper)
     # The box is enough for a denominator that it keeps well away from zero.
@@ -158,10 +258,10 @@ def _signs(denominators: Affine, polytope: Polytope) -> tuple[Array, Array, Arra
         if (vanishes := (low[doubtful] <= 0) & (high[doubtful] >= 0)).any():
             row = int(doubtful[vanishes.argmax()])
             point = ", ".join(f"{value + 0.0:.8g}" for value in _zero_of(denominators, row, polytope))
-            raise InputError(
-                f"the denominator of ratio {row} (counted from 0) reaches zero on the feasible set, at x = [{point}]",
-                "denominators",
-            )
+            cause = f"the denominator of ratio {row} (counted from 0) reaches zero"
+            if len(integers):  # Whole values may keep clear of the pole, which only a search can tell.
+                raise Unfit(f"{cause} if fractions are allowed, at x = [{point}]", "denominators")
+            raise InputError(f"{cause} on the feasible set, at x = [{point}]", "denominators")
     is_positive = low > 0
     return np.where(is_positive, 1.0, -1.0), np.where(is_positive, low, -high), np.where(is_positive, high, -low)
 

@@ -14,13 +14,22 @@ _RATIOS = Method("auto", relaxation="envelope", branching="largest-error", heuri
 
 
 def choose(model: Ratios) -> Method:
-    """Branch in the smaller space: the variables, or the ratios with their denominators."""
-    if is_single(model):
+    """Branch in the easier space: the variables, or the ratios."""
+    if is_single(model) and not len(model.integers):
         return _SINGLE
     is_free = model.polytope.lower < model.polytope.upper
     is_curved = model.denominators.A.any(axis=0) | model.numerators.A.any(axis=0)
-    has_few = (is_free & is_curved).sum() <= model.count + 4 and model.polytope.size <= max(60, min(model.count, 300))
-    return _VARIABLES if model.is_bounded and has_few else _RATIOS
+    has_few = (is_free & is_curved).sum() <= _most_variables(model)
+    is_small = model.polytope.size <= max(60, min(model.count, 300))
+    return _VARIABLES if model.is_bounded and has_few and is_small else _RATIOS
+
+
+def _most_variables(model: Ratios) -> float:
+    """Return the nonlinear variables up to which `taylor` is faster, as benchmarks/draw_ratio_grid.py shows it.
+
+    Under a loss `envelope` has only McCormick's planes. Beyond about 50 ratios its LP is too large to be of use.
+    """
+    return model.count + 4 if model.loss != "none" else max(5 + 1.7 * model.count**0.5, model.count - 30)
 
 
 @hookimpl
@@ -30,13 +39,15 @@ def globopt_problem_classes() -> list[type[Problem]]:
 
 @hookimpl
 def globopt_parts() -> list[Part]:
-    def relaxation(name: str, target: str, summary: str, shapes: tuple[str, ...] = _BOXES) -> Part:
-        return Part("relaxation", name, f"globopt_solr.{target}", summary, _SOLR, shapes)
+    def relaxation(
+        name: str, target: str, summary: str, shapes: tuple[str, ...] = _BOXES, integers: bool = False
+    ) -> Part:
+        return Part("relaxation", name, f"globopt_solr.{target}", summary, _SOLR, shapes, integers=integers)
 
     return [
-        relaxation("taylor", "taylor.parts:Taylor", "One quadratic below the whole sum"),
+        relaxation("taylor", "taylor.parts:Taylor", "One quadratic below the whole sum", integers=True),
         relaxation("taylor", "simplicial:SimplicialTaylor", "The same, in barycentric weights", ("simplex",)),
-        relaxation("envelope", "envelope:Envelope", "McCormick planes, branching on ratios and denominators"),
+        relaxation("envelope", "envelope:Envelope", "Planes below each ratio, in an LP", integers=True),
         relaxation("q0", "lifted:Q0", "Each ratio on its own (Hu (4.6))"),
         relaxation("q1", "lifted:Q1", "Q0 with the products linked (Hu (4.8))"),
         relaxation("charnes-cooper", "single:CharnesCooper", "The exact LP for one ratio"),
@@ -68,5 +79,6 @@ def globopt_families() -> list[Family]:
         "solr_steep": "p ratios of n variables, with denominators near zero",
         "solr_wide": "p ratios of n variables under m rows, for small p",
         "solr_views": "Triangulation of a point from so many views",
+        "solr_assortment": "The products to offer under a mixed logit model",
     }
     return [Family(name, f"globopt_solr.families:{name}", summary) for name, summary in summaries.items()]

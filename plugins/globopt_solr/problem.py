@@ -59,4 +59,6 @@ class SumOfRatios(Problem):
         return self.model_with(sum_of_ratios(self.numerators, self.denominators, self.loss, self.linear))
 
     def prepare(self) -> Ratios:
-        return Ratios(self.numerators, self.denominators, self.linear, self.loss, self.sign, self.polytope)
+        return Ratios(
+            self.numerators, self.denominators, self.linear, self.loss, self.sign, self.polytope, self.integers
+        )

@@ -8,9 +8,7 @@ from globopt.hooks import Bounds, Relaxation, Setup
 from globopt.lp import LinearProgram
 from globopt.model import Affine, Array, Polytope, dense
 from globopt.partitions import Simplex, affine_space
-from globopt_solr.model import EPSILON, Ratios, quotient_range
-
-_NEAR_POLE = 6.0
+from globopt_solr.model import EPSILON, NEAR_POLE, Ratios, quotient_range
 
 
 class SimplicialTaylor(Relaxation):
@@ -64,7 +62,7 @@ class SimplicialTaylor(Relaxation):
         least, most = quotient_range((top.min(axis=0) - top_noise, top.max(axis=0) + top_noise), (low, high))
         rho = top.mean(axis=0) / bottom.mean(axis=0).clip(low, high)
         weight, intercept = model.minorant(least, most, rho)
-        near_pole = high > _NEAR_POLE * low
+        near_pole = high > NEAR_POLE * low
         rho = np.where(near_pole, np.where(weight > 0, least, most), rho)
         outer, product = (np.sqrt(low) + np.sqrt(high)) ** 2, low * high
         reciprocal = np.where(near_pole, 1 / high, (outer / 2 - bottom) / product)

@@ -6,7 +6,10 @@ from globopt.errors import Unbounded, Unfit
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Space
 from globopt.lp import LinearProgram, enclose
 from globopt.model import Array, Polytope, dense
-from globopt_solr.model import Ratios, quotient_range
+from globopt.numerics import STEEP
+from globopt_solr.model import Ratios, quotient_range, rescaled
+
+_ON_RAY = 1e-9  # With z below this share of y, the point y / z is mostly rounding, and y is taken as a ray.
 
 
 def is_single(model: Ratios) -> bool:
@@ -27,7 +30,7 @@ class CharnesCooper(Relaxation):
         if not is_single(model):
             raise Unfit("it needs a single ratio, with no loss and no linear part")
         self._model = model
-        cone, cost = _homogenised(model), np.append(model.numerators.A, model.numerators.b)
+        cone, cost = rescaled(_homogenised(model)), np.append(model.numerators.A, model.numerators.b)
         self._solution = found = LinearProgram(cone, cost).solve()
         if found.status in ("optimal", "failed") and not found.bound >= setup.enough(found.value):
             self._solution = LinearProgram(enclose(cone), cost).solve()  # Huge limits on y cost the proof its digits.
@@ -40,8 +43,8 @@ class CharnesCooper(Relaxation):
 
     def _points(self, found: Array) -> Array | None:
         y, z = found[:-1], found[-1]
-        if z > (0.0 if self._model.is_bounded else 1e-9 * np.abs(y).max()):
-            return (y / z)[None]
+        if z > (0.0 if self._model.is_bounded else _ON_RAY * np.abs(y).max()):
+            return self._model.nudged((y / z)[None])
         # The infimum is approached along the ray y. Far enough out, a point is within any gap of it.
         start = LinearProgram(self._model.polytope).solve().x
         return None if start is None else start + 10.0 ** np.arange(13)[:, None] * y / np.abs(y).max()
@@ -50,7 +53,7 @@ class CharnesCooper(Relaxation):
 def _homogenised(model: Ratios) -> Polytope:
     polytope, (G, h) = model.polytope, model.polytope.inequalities()
     # No LP solver takes a larger coefficient. Without its row the LP is a relaxation, and y keeps its own limits.
-    unit, has_floor, has_ceiling = np.eye(polytope.size), polytope.lower > -1e15, polytope.upper < 1e15
+    unit, has_floor, has_ceiling = np.eye(polytope.size), polytope.lower > -STEEP, polytope.upper < STEEP
     G = np.concatenate([dense(G), unit[has_ceiling], -unit[has_floor]])
     h = np.concatenate([h, polytope.upper[has_ceiling], -polytope.lower[has_floor]])
     rows = np.vstack([np.column_stack([G, -h]), np.append(model.denominators.A, model.denominators.b)])

@@ -125,8 +125,8 @@ def test_a_vanishing_denominator_is_named_with_a_point():
 
 
 def test_an_unbounded_range_is_refused():
-    with pytest.raises(globopt.InputError, match="denominators: row 0 has no finite range"):
-        globopt.solve(SumOfRatios((np.eye(2), 1), (np.eye(2), 2)))
+    with pytest.raises(globopt.InputError, match="bounds: denominator 0 has no finite range"):
+        globopt.solve(SumOfRatios((np.eye(2), 1), (np.eye(2), 2)), relaxation="envelope")
     with pytest.raises(globopt.Unfit, match="variable 0 has no finite range"):
         globopt.solve(SumOfRatios((np.eye(2), 1), (np.eye(2), 2)), "hu-bisection")
 

@@ -61,3 +61,43 @@ def test_a_box_that_shrinks_to_a_point_is_bounded_again(heuristic):
     problem = SumOfRatios(([[-2], [2]], [-1, 0]), ([[0], [0]], [1e-6, 1]), **keys)
     result = globopt.solve(problem, heuristic=heuristic)
     assert (result.status, result.objective) == ("optimal", pytest.approx(1))
+
+
+@pytest.mark.parametrize("relaxation", [None, "taylor", "envelope"])
+@pytest.mark.parametrize(
+    ("ratio", "keys", "best"),
+    [
+        (
+            (([[5, 6]], 0), ([[0.04, 0.04]], 0.01)),
+            {"A_ub": [[4e9, 2e9], [-1, -1]], "b_ub": [6e9, -1], "bounds": (0, 1)},
+            1100 / 9,
+        ),
+        ((([[3, 2]], 1), ([[1, 1]], 0)), {"A_ub": [[-1, -1]], "b_ub": [-1e-6], "bounds": (0, 1e9)}, 1000003),
+        ((([[5, 1]], 1), ([[1, 2]], 1)), {"A_ub": [[7e9, -3e9]], "b_ub": [0], "bounds": (0, 1e3)}, 22007 / 17007),
+    ],
+    ids=["large side", "denominator near zero", "large terms that cancel"],
+)
+def test_one_ratio_with_large_numbers(relaxation, ratio, keys, best):
+    result = globopt.solve(SumOfRatios(*ratio, sense="max", **keys), relaxation=relaxation, node_limit=10_000)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=2e-6))
+    assert result.bound >= best * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("relaxation", ["taylor", "envelope"])
+@pytest.mark.parametrize("seed", range(5))
+def test_units_and_big_bounds_change_nothing(relaxation, seed):
+    rng = np.random.default_rng(seed)
+    ((N, a), (D, b)), A, sides = ratios(3, 4, seed), rng.uniform(0.1, 1, (2, 4)), rng.uniform(1, 5, 2)
+    units, scales, rows = (10.0 ** rng.choice([-3, 0, 6, 9], count) for count in (4, 3, 2))
+    forms = ((top / units * scales[:, None], offset * scales) for top, offset in ((N, a), (D, b)))
+    bounds = np.column_stack([0 * units, np.maximum(1e9, 100 * units)])
+    scaled = SumOfRatios(*forms, A_ub=A / units * rows[:, None], b_ub=sides * rows, bounds=bounds)
+    result, plain = globopt.solve(scaled, relaxation=relaxation), SumOfRatios((N, a), (D, b), A_ub=A, b_ub=sides)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum(plain), rel=2e-6, abs=2e-6))
+
+
+@pytest.mark.parametrize("size", [3, 40])
+def test_a_stopped_search_has_a_point_on_a_thin_set(size):
+    rows = {"A_ub": [np.resize([1e9, -4e9, 3e9], size), -np.ones(size)], "b_ub": [0, -1], "bounds": (0, 1e7)}
+    problem = SumOfRatios(*ratios(4, size), **rows)
+    assert problem.polytope.contains(globopt.solve(problem, node_limit=0).x)

@@ -8,6 +8,10 @@ import math
 from globopt.bounds.cholesky import backward, forward
 from globopt.compiled import borrowing
 from globopt.model import Array
+from globopt.numerics import TINY
+
+_DEPENDENT = 1e-22  # A normal depends on the active ones if it keeps less than this share of its squared length.
+_VIOLATION = 1e-11  # The least excess for which a row enters. The rows have unit length.
 
 
 @borrowing
@@ -28,7 +32,7 @@ def _orthogonalise(factor: Array, rows: Array, row: int, basis: Array, triangle:
         whole += along * along
     for j in range(size):
         length += normal[j] * normal[j]
-    length = math.sqrt(length) if held < size and length > 1e-22 * whole else 0.0
+    length = math.sqrt(length) if held < size and length > _DEPENDENT * whole else 0.0
     for j in range(size):
         normal[j] = normal[j] / length if length else 0.0
     if held < size:
@@ -61,7 +65,7 @@ def solve(
     entering = -1
     for _ in range(4 * (count + size)):
         if entering < 0:
-            worst = 1e-11
+            worst = _VIOLATION
             for row in range(count):
                 over = excess(rows, row, point)
                 if multipliers[row] == 0 and over > worst:
@@ -84,7 +88,7 @@ def solve(
             multipliers[entering] = 1.0
             return False
         for k in range(held):
-            multipliers[active[k]] = max(multipliers[active[k]] - distance * change[k], 1e-300)
+            multipliers[active[k]] = max(multipliers[active[k]] - distance * change[k], TINY)
         multipliers[entering] += distance
         for j in range(size):
             step[j] = basis[held, j] * length * distance

@@ -17,19 +17,15 @@ import math
 
 from globopt.compiled import borrowing, vectorised
 from globopt.model import Array
-
-SUM, SQUARE, ABS, MINUS_SQUARE, MINUS_ABS = range(5)
-"""What is summed."""
+from globopt.numerics import TINY
+from globopt_solr.model import EPSILON, NEAR_POLE, Term
 
 # The rows of the work array, which has a column for each ratio. After them come the coefficients of m.
 NUM, DEN, NUM_RADIUS, DEN_RADIUS, NUM_NOISE, DEN_NOISE, NUM_ANCHOR, DEN_ANCHOR, LOW, HIGH = range(10)
-RHO, SLOPE, CROSS, CURVE, ERROR, CONSTANT, M_CENTRE, M_RADIUS, NUM_BLAME, DEN_BLAME, SIGN, FLAT = range(10, 22)
+RHO, SLOPE, CROSS, CURVE, ERROR, CONSTANT, M_CENTRE, M_RADIUS, NUM_ERROR, DEN_ERROR, SIGN, FLAT = range(10, 22)
 WORK_ROWS = 22
 
-ROUNDOFF = 2.0**-52
-NEAR_POLE = 6.0
-"""Beyond this quotient of high and low, a line fits 1 / den too badly to be of use."""
-_BLOCK = 128
+_BLOCK = 128  # Ratios in a partial sum.
 
 
 @vectorised
@@ -45,10 +41,10 @@ def measure(data: Array, centre: Array, half: Array, anchor: Array, work: Array)
         offsets = data[part * (size + 1) + size]
         for i in range(count):
             value[i] = near[i] = offsets[i]
-            radius[i], noise[i] = 0.0, abs(offsets[i]) * (size + 8) * ROUNDOFF
+            radius[i], noise[i] = 0.0, abs(offsets[i]) * (size + 8) * EPSILON
         for j in range(size):
             row, at, step, beside = data[part * (size + 1) + j], centre[j], half[j], anchor[j]
-            reach = (abs(at) + step) * (size + 8) * ROUNDOFF
+            reach = (abs(at) + step) * (size + 8) * EPSILON
             for i in range(count):
                 value[i] += row[i] * at
                 near[i] += row[i] * beside
@@ -65,58 +61,58 @@ def measure(data: Array, centre: Array, half: Array, anchor: Array, work: Array)
 
 
 @borrowing
-def choose_terms(mode: int, work: Array) -> None:
+def choose_terms(term: int, work: Array) -> None:
     """Choose rho and the coefficients for each ratio."""
     for i in range(work.shape[1]):
         low, high = work[LOW, i], work[HIGH, i]
         rho = work[NUM_ANCHOR, i] / min(max(work[DEN_ANCHOR, i], low), high)
-        weight, constant, curve, cross, error, num_blame, den_blame = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        weight, constant, curve, cross, error, num_error, den_error = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         least = most = 0.0
-        if mode >= MINUS_SQUARE or high > NEAR_POLE * low:
+        if term >= Term.MINUS_SQUARE or high > NEAR_POLE * low:
             spread = work[NUM_RADIUS, i] + 2 * work[NUM_NOISE, i]
             least, most = work[NUM, i] - spread, work[NUM, i] + spread
             least, most = least / (low if least < 0 else high), most / (low if most > 0 else high)
-        if mode == SQUARE:  # r^2 = rho^2 + 2 rho (r - rho) + m^2 / den^2
+        if term == Term.SQUARE:  # r^2 = rho^2 + 2 rho (r - rho) + m^2 / den^2
             weight, constant, curve = 2 * rho, -rho * rho, 1 / (high * high)
-        elif mode == ABS:  # |r| >= sign * r, for any sign between -1 and 1
+        elif term == Term.ABS:  # |r| >= sign * r, for any sign between -1 and 1
             weight = work[SIGN, i]
-        elif mode == MINUS_SQUARE:  # The secant, over the ratio's range.
-            weight, constant = -(least + most), least * most - 4 * ROUNDOFF * (least * least + most * most)
-            num_blame = (most - least) / low
-        elif mode == MINUS_ABS:
-            weight = -(least + most) / max(abs(least) + abs(most), 1e-300)
-            constant = min(-abs(least) - weight * least, -abs(most) - weight * most) - 4 * ROUNDOFF * (most - least)
-            num_blame = (least < 0 < most) / low
+        elif term == Term.MINUS_SQUARE:  # The secant, over the ratio's range.
+            weight, constant = -(least + most), least * most - 4 * EPSILON * (least * least + most * most)
+            num_error = (most - least) / low
+        elif term == Term.MINUS_ABS:
+            weight = -(least + most) / max(abs(least) + abs(most), TINY)
+            constant = min(-abs(least) - weight * least, -abs(most) - weight * most) - 4 * EPSILON * (most - least)
+            num_error = (least < 0 < most) / low
 
-        if mode == SQUARE and high > 2 * low:  # r^2 >= num^2 / high^2
-            den_blame, rho, slope, constant = rho * rho * (1 - (low / high) ** 2), 0.0, 0.0, 0.0
-        elif mode == ABS and work[FLAT, i]:  # |r| >= sign * num / high
-            den_blame, rho, slope = abs(rho) * (1 - low / high), 0.0, weight / high
+        if term == Term.SQUARE and high > 2 * low:  # r^2 >= num^2 / high^2
+            den_error, rho, slope, constant = rho * rho * (1 - (low / high) ** 2), 0.0, 0.0, 0.0
+        elif term == Term.ABS and work[FLAT, i]:  # |r| >= sign * num / high
+            den_error, rho, slope = abs(rho) * (1 - low / high), 0.0, weight / high
         elif high > NEAR_POLE * low:  # With rho at an end of the ratio's range, weight * m >= 0.
             rho, slope = least if weight > 0 else most, weight / high
-            num_blame += abs(weight) / math.sqrt(low * high)
+            num_error += abs(weight) / math.sqrt(low * high)
         else:
             inverse = 1 / (low * high)
             outer = low + high + 2 * math.sqrt(low * high)
-            miss = ((high - low) ** 2 / (2 * outer) + work[DEN_NOISE, i] + 4 * ROUNDOFF * outer) * inverse
+            miss = ((high - low) ** 2 / (2 * outer) + work[DEN_NOISE, i] + 4 * EPSILON * outer) * inverse
             slope, cross, error = weight * (outer / 2 - work[DEN, i]) * inverse, -weight * inverse, abs(weight) * miss
-            if mode == SQUARE:  # The square pays for the error: error |m| <= t m^2 + error^2 / (4 t).
+            if term == Term.SQUARE:  # The square pays for the error: error |m| <= t m^2 + error^2 / (4 t).
                 share = curve * ((high - low) / (high + low) + 1e-12)
-                den_blame = error * error / (4 * share)
-                constant, curve, error, num_blame = constant - den_blame, curve - share, 0.0, abs(weight) * miss
-            num_blame += error
+                den_error = error * error / (4 * share)
+                constant, curve, error, num_error = constant - den_error, curve - share, 0.0, abs(weight) * miss
+            num_error += error
         work[RHO, i], work[SLOPE, i], work[CROSS, i], work[CURVE, i], work[ERROR, i] = rho, slope, cross, curve, error
-        work[CONSTANT, i] = constant + weight * rho - 4 * ROUNDOFF * (abs(constant) + abs(weight * rho))
-        work[NUM_BLAME, i], work[DEN_BLAME, i] = num_blame, den_blame
+        work[CONSTANT, i] = constant + weight * rho - 4 * EPSILON * (abs(constant) + abs(weight * rho))
+        work[NUM_ERROR, i], work[DEN_ERROR, i] = num_error, den_error
 
 
 @vectorised
 def sum_terms(
-    data: Array, linear: Array, centre: Array, half: Array, work: Array, gradient: Array, hessian: Array, blame: Array
+    data: Array, linear: Array, centre: Array, half: Array, work: Array, gradient: Array, hessian: Array, errors: Array
 ) -> float:
     """Sum the cost into value + gradient'u + u'Hu/2, and return the value, less all errors and all rounding.
 
-    `blame` gets the rate at which those errors grow with each side of the box.
+    `errors` gets the rate at which those errors grow with each side of the box.
     """
     size, count = len(half), data.shape[1]
     rho, middle, radius = work[RHO], work[M_CENTRE], work[M_RADIUS]
@@ -132,23 +128,23 @@ def sum_terms(
     for j in range(size):
         value += linear[j] * centre[j]
         noise += abs(linear[j]) * (abs(centre[j]) + half[j])
-    slope, cross, curve, num_blame, den_blame = work[SLOPE], work[CROSS], work[CURVE], work[NUM_BLAME], work[DEN_BLAME]
+    slope, cross, curve, num_error, den_error = work[SLOPE], work[CROSS], work[CURVE], work[NUM_ERROR], work[DEN_ERROR]
     spread = work[DEN_RADIUS]
     for i in range(count):
-        den_blame[i] = 2 * (den_blame[i] + num_blame[i] * radius[i]) / spread[i] if spread[i] > 1e-150 else 0.0
+        den_error[i] = 2 * (den_error[i] + num_error[i] * radius[i]) / spread[i] if spread[i] > 1e-150 else 0.0
     for j in range(size):
         row, bottom, step, rate, fault = work[WORK_ROWS + j], data[size + 1 + j], half[j], 0.0, 0.0
         for i in range(count):
             rate += row[i] * (slope[i] + 2 * curve[i] * middle[i]) + middle[i] * cross[i] * bottom[i] * step
-            fault += num_blame[i] * abs(row[i]) + den_blame[i] * abs(bottom[i] * step)
-        gradient[j], blame[j] = rate + linear[j] * step, fault
+            fault += num_error[i] * abs(row[i]) + den_error[i] * abs(bottom[i] * step)
+        gradient[j], errors[j] = rate + linear[j] * step, fault
         for k in range(j + 1):
             other, beneath, stride, entry = work[WORK_ROWS + k], data[size + 1 + k], half[k], 0.0
             for i in range(count):
                 mixed = row[i] * beneath[i] * stride + other[i] * bottom[i] * step
                 entry += cross[i] * mixed + 2 * curve[i] * row[i] * other[i]
             hessian[j, k] = hessian[k, j] = entry
-    return value - (size + 4) * ROUNDOFF * noise
+    return value - (size + 4) * EPSILON * noise
 
 
 @vectorised
@@ -168,11 +164,11 @@ def _value(work: Array) -> float:
             varying += rate * work[M_RADIUS, i] + bend * abs(middle)
             noise += rate * blur
         total += block
-    return total - noise - ROUNDOFF * ((min(count, _BLOCK) + count / _BLOCK + 8) * fixed + (count + 16) * varying)
+    return total - noise - EPSILON * ((min(count, _BLOCK) + count / _BLOCK + 8) * fixed + (count + 16) * varying)
 
 
 @vectorised
-def cost_at(mode: int, data: Array, linear: Array, point: Array, work: Array) -> float:
+def cost_at(term: int, data: Array, linear: Array, point: Array, work: Array) -> float:
     """Return the cost at a point, or inf if a denominator is not positive there."""
     size, count = len(point), data.shape[1]
     top, bottom, total = work[NUM_ANCHOR], work[DEN_ANCHOR], 0.0
@@ -184,9 +180,10 @@ def cost_at(mode: int, data: Array, linear: Array, point: Array, work: Array) ->
         for i in range(count):
             top[i] += above[i] * at
             bottom[i] += below[i] * at
-    weight, poles = -1.0 if mode >= MINUS_SQUARE else 1.0, 0
+    weight, poles = -1.0 if term >= Term.MINUS_SQUARE else 1.0, 0
+    is_square = term in (Term.SQUARE, Term.MINUS_SQUARE)
     for i in range(count):
         ratio = top[i] / bottom[i]
         poles += bottom[i] <= 0
-        total += weight * (ratio if mode == SUM else ratio * ratio if mode in (SQUARE, MINUS_SQUARE) else abs(ratio))
+        total += weight * (ratio if term == Term.RATIO else ratio * ratio if is_square else abs(ratio))
     return math.inf if poles else total

@@ -10,8 +10,8 @@ import math
 from globopt.bounds.cholesky import factorise, forward
 from globopt.compiled import borrowing
 from globopt.model import Array
+from globopt_solr.model import EPSILON
 from globopt_solr.taylor.activeset import excess
-from globopt_solr.taylor.expansion import ROUNDOFF
 
 
 @borrowing
@@ -27,7 +27,7 @@ def gather_rows(polytope: Array, centre: Array, half: Array, rows: Array) -> int
             slack -= polytope[row, j] * centre[j]
             radius += abs(polytope[row, j]) * half[j]
             noise += abs(polytope[row, j] * centre[j])
-        slack += (size + 4) * ROUNDOFF * (noise + radius)
+        slack += (size + 4) * EPSILON * (noise + radius)
         if slack < -radius:
             return -1
         if slack < radius:
@@ -39,7 +39,7 @@ def gather_rows(polytope: Array, centre: Array, half: Array, rows: Array) -> int
 
 
 @borrowing
-def convexify(gradient: Array, hessian: Array, factor: Array, blame: Array, spare: Array) -> float:
+def convexify(gradient: Array, hessian: Array, factor: Array, errors: Array, spare: Array) -> float:
     """Raise the diagonal until the matrix has a Cholesky factor. Return sum(alpha) / 2, or NaN on failure.
 
     A negative diagonal entry is raised to zero, which is its secant. Of the further shift that Gershgorin's
@@ -68,8 +68,8 @@ def convexify(gradient: Array, hessian: Array, factor: Array, blame: Array, spar
             total = 0.0
             for j in range(size):
                 total += (hessian[j, j] - given[j]) / 2
-                blame[j] += (hessian[j, j] - given[j]) / 2
-            return total * (1 + (size + 4) * ROUNDOFF)
+                errors[j] += (hessian[j, j] - given[j]) / 2
+            return total * (1 + (size + 4) * EPSILON)
         else:
             works = share
     return math.nan
@@ -86,7 +86,7 @@ def is_empty(rows: Array, count: int, multipliers: Array) -> bool:
             total += max(multipliers[row], 0.0) * rows[row, j]
             weight += abs(multipliers[row] * rows[row, j])
         room += total if j == size else abs(total)
-    return room < -(count + size) * ROUNDOFF * weight
+    return room < -(count + size) * EPSILON * weight
 
 
 @borrowing
@@ -114,7 +114,7 @@ def tangent_bound(
             slopes[j] += multiplier * rows[row, j]
     for j in range(size):
         value -= abs(slopes[j])
-    return value - (count + 8) * ROUNDOFF * weight
+    return value - (count + 8) * EPSILON * weight
 
 
 @borrowing
@@ -137,7 +137,7 @@ def shrink(
             limits[0, j] = max(limits[0, j], gap / slopes[j] + 1)
     for row in range(count):
         if multipliers[row] > 0:
-            slack = abs(excess(rows, row, point)) + (size + 2) * ROUNDOFF
+            slack = abs(excess(rows, row, point)) + (size + 2) * EPSILON
             multipliers[row] = multipliers[row] if slack < 1e-8 else 0.0
             budget += multipliers[row] * slack
     for row in range(count):
@@ -149,7 +149,7 @@ def shrink(
     if not factorise(hessian, size, factor, 0.0):
         return
     for j in range(size):
-        budget += 4 * size * (count + 2) * ROUNDOFF * hessian[j, j]
+        budget += 4 * size * (count + 2) * EPSILON * hessian[j, j]
     for j in range(size):
         for k in range(size):
             column[k] = k == j
@@ -164,10 +164,14 @@ def shrink(
 
 @borrowing
 def propagate(rows: Array, count: int, limits: Array) -> None:
-    """Narrow `limits` by each row in turn."""
+    """Narrow `limits` by each row in turn.
+
+    The shared propagation, on compressed rows, gave the same node counts in about 5% more time. It also allocates,
+    which would cost the whole step its freedom from reference counts.
+    """
     size = limits.shape[1]
     for row in range(2 * size, count):
-        room = rows[row, size] + 2 * (size + 2) * ROUNDOFF
+        room = rows[row, size] + 2 * (size + 2) * EPSILON
         for j in range(size):
             room -= min(rows[row, j] * limits[0, j], rows[row, j] * limits[1, j])
         for j in range(size):

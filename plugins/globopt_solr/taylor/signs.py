@@ -8,6 +8,8 @@ import math
 
 from globopt.compiled import borrowing
 from globopt.model import Array
+from globopt.numerics import TINY
+from globopt_solr.model import EPSILON
 from globopt_solr.taylor.expansion import (
     DEN,
     DEN_ANCHOR,
@@ -18,7 +20,6 @@ from globopt_solr.taylor.expansion import (
     NUM_ANCHOR,
     NUM_NOISE,
     NUM_RADIUS,
-    ROUNDOFF,
     SIGN,
 )
 
@@ -33,7 +34,7 @@ def choose_signs(
     basis: Array, inverse: Array, point: Array,
 ) -> None:  # fmt: skip
     """Set each ratio's sign and kind of model. `point` is the start, in u, and becomes the fit's minimiser."""
-    size, ratios, steep = len(half), data.shape[1], 1e-300
+    size, ratios, steep = len(half), data.shape[1], TINY
     for i in range(ratios):
         low, high = work[LOW, i], work[HIGH, i]
         # num / high is exact where the ratio vanishes, and the tangent is better far from there.
@@ -171,7 +172,7 @@ def shrink_to_kinks(gap: float, work: Array, terms: Array, basis: Array, inverse
             for k in range(size):
                 if _is_kink(work, basis[k]):
                     rest -= inverse[j, k] * terms[basis[k], i]
-                    spread += (size + 8) * ROUNDOFF * abs(inverse[j, k] * terms[basis[k], i])
+                    spread += (size + 8) * EPSILON * abs(inverse[j, k] * terms[basis[k], i])
             middle += rest * (limits[0, i] + limits[1, i]) / 2
             spread += abs(rest * (limits[1, i] - limits[0, i])) / 2
         for k in range(size):
@@ -182,7 +183,7 @@ def shrink_to_kinks(gap: float, work: Array, terms: Array, basis: Array, inverse
                 spread += 2 * abs(entry) * work[NUM_NOISE, term] / work[HIGH, term]
                 up = max(up, entry / (1 - sign), -entry / (1 + sign))
                 down = max(down, -entry / (1 - sign), entry / (1 + sign))
-        spread += (size + 8) * ROUNDOFF
+        spread += (size + 8) * EPSILON
         if math.isfinite(middle + spread + up + down):
             limits[0, j] = max(limits[0, j], middle - spread - 1.0001 * gap * down)
             limits[1, j] = min(limits[1, j], middle + spread + 1.0001 * gap * up)
