@@ -71,8 +71,9 @@ def _completed(
     if not any(math.isinf((builder.upper if c * signs[0] < 0 else builder.lower)[j]) for j, c in slopes.items()):
         return None
     along = np.array([linear.terms.pop(j) if j in slopes else 0.0 for j in columns])
-    unit = np.sqrt(np.abs(found.weights) @ found.forms**2)
-    shifts = np.linalg.lstsq((found.forms / unit).T, along / unit, rcond=None)[0] / (2 * found.weights)
+    unit, roots = np.sqrt(np.abs(found.weights) @ found.forms**2), np.sqrt(np.abs(found.weights))
+    scaled = np.linalg.lstsq(roots * (found.forms / unit).T, along / unit, rcond=None)[0]
+    shifts = signs * scaled / (2 * roots)
     plain, rest = sum_of(builder, columns, found), Form(slopes)
     bowl = Form({builder.column(plain.times(1.0).add(rest)): 1.0})
     completed = Form({}, dict(plain.errors))
@@ -80,7 +81,7 @@ def _completed(
         form = Form({j: c for j, c in zip(columns, row, strict=True) if c})
         completed.add(builder.power(form.times(1.0).add_term(ONE, shift), 2.0), weight)
         rest.add(form.times(2.0).add_term(ONE, shift), *times(-weight, shift))  # (t + s)^2 = t^2 + s (2 t + s).
-    for j, size in zip(columns, (np.abs(found.weights * shifts) @ np.abs(found.forms)).tolist(), strict=True):
+    for j, size in zip(columns, (unit * np.abs(scaled).sum()).tolist(), strict=True):
         if abs(rest.terms.get(j, 0.0)) < 100 * len(columns) * ROUNDOFF * size:
             rest.add_term(j, 0.0, abs(rest.terms.pop(j, 0.0)))
     builder.identify(bowl, completed.add(rest))
