@@ -14,15 +14,19 @@ from globopt.general.workspace import ABOVE, BELOW, Family, Workspace
 from globopt.lp import sparse
 from globopt.numerics import FEASIBILITY, STEEP, WIDE
 
-_IDLE_WEIGHT = 0.03
+_IDLE_WEIGHT = 0.1
 """A violated atom need not have a price yet. Across its whole range, its error counts as this share of the gap."""
-_PULL, _MARGIN = 0.6, 0.15
+_PULL, _MARGIN = 0.4, 0.15
 """A split lies this far from the middle towards the LP's point, and leaves each side this share at least."""
 _RESOLUTION = 1e-12
 _FARTHEST = 1e12
 """An infinite range that starts beyond this is not split again."""
+_UNTRIED = 0.5
+"""The share of the gap that a first split of a column is expected to close."""
+_MEMORY = 0.9
+"""The weight of a column's earlier splits, beside its latest."""
 _RELIABLE = 2
-"""Pseudo-costs are trusted after so many observations (Achterberg, Koch and Martin, Branching rules revisited, 2005)."""
+"""Pseudo-costs are trusted after so many observations (Achterberg, Koch and Martin, 2005)."""
 _TRIAL_PIVOTS, _LOOKAHEAD = 40, 6
 NO_COLUMN, NARROWED = -1, -2
 _OPEN_SIDE = 1e-30
@@ -73,8 +77,11 @@ def score_errors(work: Workspace) -> tuple[float, float]:
     stake = max(node["cutoff"] - node["bound"], node["tolerance"])
     stake = stake if stake < math.inf else 1 + 0.1 * abs(node["value"])
     lasting, mendable = 0.0, 0.0
-    for column in range(size - 1, -1, -1):
+    for column in range(size):
         columns[column]["score"] = 0.0
+    for curve, column in enumerate(work.curves.columns):  # `separate_atoms` has left their true values in `trial`.
+        error = abs(work.trial[column] - z[column]) * columns[column]["curve_price"]
+        columns[work.curves.roots[curve]]["score"] += error if error < math.inf else 0.0
     for column in range(size - 1, -1, -1):
         atom, known = graph.atoms[column], columns[column]
         amount = known["score"] if known["coordinate"] < 0 else 0.0
@@ -84,6 +91,8 @@ def score_errors(work: Workspace) -> tuple[float, float]:
             weight = known["price"] + _IDLE_WEIGHT * stake / scale
             mendable += weight * min(known["mendable"], scale)
             if known["nonconvex"] & (BELOW if error > 0 else ABOVE):
+                is_enforced = known["enforced"] & (BELOW if error > 0 else ABOVE)
+                weight = weight if is_enforced else known["price"]
                 own = weight * min(abs(error), scale)
                 lasting += max(own - weight * known["mendable"], 0.0)
                 known["score"] += own if atom["kind"] >= Kind.STEP else 0.0
@@ -99,10 +108,12 @@ def note_prices(work: Workspace) -> None:
     """After an optimal solve, note what a unit of each atom's error costs: the duals of its estimators."""
     lp, size = work.lp, len(work.columns)
     for column in range(size):
-        work.columns[column]["price"] = abs(lp.multipliers[column])
+        work.columns[column]["price"], work.columns[column]["curve_price"] = abs(lp.multipliers[column]), 0.0
     for row in range(lp.tally["height"]):
         cut, dual = work.cuts[row], lp.multipliers[size + row]
-        if dual != 0 and cut["family"] != Family.ROW:
+        if cut["family"] == Family.CURVE:
+            work.columns[cut["target"]]["curve_price"] += abs(dual)
+        elif dual != 0 and cut["family"] != Family.ROW:
             for entry in range(lp.starts[row], lp.starts[row + 1]):
                 if lp.columns[entry] == cut["target"]:
                     work.columns[cut["target"]]["price"] += abs(dual * lp.values[entry])
@@ -144,8 +155,10 @@ def choose_by_errors(work: Workspace) -> int:
     for column in range(len(work.columns)):
         known = work.columns[column]
         if known["coordinate"] >= 0 and _can_split(work.box, column):
-            if known["score"] > highest:
-                best, highest = column, known["score"]
+            record = (known["progress"] + _UNTRIED) / (known["splits"] + 1)
+            promise = known["score"] * record
+            if promise > highest:
+                best, highest = column, promise
             share = _share(work, column) + (1e6 if fractionality(work, column) > 0 else 0.0)
             if share > largest:
                 widest, largest = column, share
@@ -165,6 +178,24 @@ def learn(work: Workspace, column: int, distance: float, gain: float) -> None:
         known["gain_down"], known["count_down"] = known["gain_down"] + rate, known["count_down"] + 1
     elif rate < math.inf:
         known["gain_up"], known["count_up"] = known["gain_up"] + rate, known["count_up"] + 1
+
+
+@borrowing
+def _share_closed(node: np.void, before: float, after: float) -> float:
+    gap = node["cutoff"] - before
+    return max(min(after, node["cutoff"]) - before, 0.0) / gap if 0 < gap < math.inf else 0.0
+
+
+@borrowing
+def learn_progress(work: Workspace) -> None:
+    """Record what shares of the gap the parent's split, and then bound tightening, have closed in this region."""
+    node = work.node
+    if node["parent_column"] >= 0 and node["cutoff"] - node["parent_bound"] < math.inf:
+        known = work.columns[node["parent_column"]]
+        known["progress"] = _MEMORY * known["progress"] + _share_closed(node, node["parent_bound"], node["bound"])
+        known["splits"] = _MEMORY * known["splits"] + 1
+        node["splitting_gain"] += _share_closed(node, node["parent_bound"], min(node["bound"], node["untightened"]))
+        node["tightening_gain"] += _share_closed(node, node["untightened"], node["bound"])
 
 
 @borrowing

@@ -202,6 +202,9 @@ def rows_of(listed: Sequence[tuple[Form, float, float, Role]]) -> Rows:
     return Rows(
         np.array(starts),
         np.array(columns, dtype=np.int64),
-        *(np.array(numbers, dtype=float) for numbers in (values, errors, lower, upper)),
+        np.array(values, dtype=float),
+        np.array(errors, dtype=float),
+        np.array(lower, dtype=float),
+        np.array(upper, dtype=float),
         np.array(roles, dtype=np.int64),
     )

@@ -18,9 +18,13 @@ from globopt.numerics import FUNCTION_ERROR, STEEP
 
 CELLS = 12
 _SAMPLE = np.dtype(
-    [(name, np.float64) for name in ("t", "low", "high", "least", "most", "bend_low", "bend_high", "floor")]
+    [
+        *((name, np.float64) for name in ("t", "low", "high")),  # A grid point, and the range of the value there.
+        *((name, np.float64) for name in ("least", "most", "bend_low", "bend_high")),  # Of f and f'' on the next cell.
+        *((name, np.float64) for name in ("tail_low", "tail_high")),  # At an end, of f' beyond it; NaN for no tail.
+        ("floor", np.float64),
+    ]
 )
-"""A grid point with the curve's value there, and the cell after it with the ranges of the value and of f''."""
 _REUSED = 0.7
 """A grid serves any range within it that is at least this share of it."""
 
@@ -72,12 +76,30 @@ def _jet(graph: Graph, curves: Curves, curve: int, low: float, high: float) -> n
 
 
 @borrowing
-def sample(graph: Graph, box: Box, curves: Curves, curve: int) -> float:
-    """Lay a curve's grid over its argument's range. Return the work done, or NaN if the range is not fit for one."""
+def sample(graph: Graph, box: Box, curves: Curves, curve: int, t: float) -> float:
+    """Lay a curve's grid over its argument's range. Return the work done, or NaN if the range is not fit for one.
+
+    Of an infinite range the grid covers a part around t, and limits on the slope stand for the tails.
+    """
     grid, low, high = curves.grids[curve], box.lower[curves.roots[curve]], box.upper[curves.roots[curve]]
+    first, last, has_tails = grid[0], grid[CELLS], high - low == math.inf
+    if has_tails:
+        t = min(max(t, low), high)
+        near = min(max(0.0, low), high)
+        low, high = (
+            low if low > -math.inf else min(t, near) - 2 * (1 + abs(t)),
+            high if high < math.inf else max(t, near) + 2 * (1 + abs(t)),
+        )
     if not 1e-9 * max(-low, high) < high - low < STEEP:
         return math.nan
-    if grid[0]["t"] <= low and high <= grid[CELLS]["t"] and high - low >= _REUSED * (grid[CELLS]["t"] - grid[0]["t"]):
+    first["tail_low"] = first["tail_high"] = last["tail_low"] = last["tail_high"] = math.nan
+    if box.lower[curves.roots[curve]] == -math.inf:
+        jet = _jet(graph, curves, curve, -math.inf, low)
+        first["tail_low"], first["tail_high"] = jet["slope_low"], jet["slope_high"]
+    if box.upper[curves.roots[curve]] == math.inf:
+        jet = _jet(graph, curves, curve, high, math.inf)
+        last["tail_low"], last["tail_high"] = jet["slope_low"], jet["slope_high"]
+    if not has_tails and first["t"] <= low and high <= last["t"] and high - low >= _REUSED * (last["t"] - first["t"]):
         return 0.0
     for at in range(CELLS, -1, -1):
         point = grid[at]
@@ -136,6 +158,11 @@ def curve_line(graph: Graph, curves: Curves, curve: int, sign: float, t: float) 
     """Return the slope and intercept of a line below sign * f on its grid, which is high at t."""
     grid = curves.grids[curve]
     t, cell = min(max(t, grid[0]["t"]), grid[CELLS]["t"]), 0
+    # Along a tail, a line stays below the curve if it rises no faster. NaN, for no tail, limits nothing.
+    least_rate = grid[0]["tail_high"] if sign > 0 else -grid[0]["tail_low"]
+    most_rate = grid[CELLS]["tail_low"] if sign > 0 else -grid[CELLS]["tail_high"]
+    if least_rate > most_rate or least_rate > STEEP or most_rate < -STEEP:
+        return 0.0, -math.inf
     grid[0]["floor"] = math.inf
     for at in range(CELLS):
         first, last = _cell_floor(grid, at, sign)
@@ -145,6 +172,7 @@ def curve_line(graph: Graph, curves: Curves, curve: int, sign: float, t: float) 
     for _ in range(CELLS):  # The edge of the floors' convex hull above t.
         rate = (grid[right]["floor"] - grid[left]["floor"]) / (grid[right]["t"] - grid[left]["t"])
         rate = rate if abs(rate) < STEEP else 0.0
+        rate = least_rate if rate < least_rate else most_rate if rate > most_rate else rate
         intercept, place = _lowest_floor(grid, rate, 1, 0)
         if not left < place < right:
             break
@@ -161,7 +189,7 @@ def curve_line(graph: Graph, curves: Curves, curve: int, sign: float, t: float) 
     tangent, height = sign * jet["slope_low"], jet["low"] if sign > 0 else -jet["high"]
     doubt = (jet["slope_high"] - jet["slope_low"]) * (grid[CELLS]["t"] - grid[0]["t"])
     through = height - tangent * t - 1.001 * doubt - FUNCTION_ERROR * (abs(height) + abs(tangent * t))
-    if not (abs(tangent) < STEEP and through > -math.inf):
+    if not (abs(tangent) < STEEP and through > -math.inf) or tangent < least_rate or tangent > most_rate:
         return rate, intercept
     beyond = _lowest_floor(grid, tangent, first + 1 if first else 0, last if last < CELLS - 1 else CELLS)[0]
     through = min(through, beyond)

@@ -88,8 +88,8 @@ def _add_minor(work: Workspace, cut: np.void) -> bool:
     """(p x + q y + r)^2 >= 0, in the columns of x^2, x y and y^2. In single precision, its products are exact."""
     atom, lp = work.graph.atoms[cut["target"]], work.lp
     x, y, end = atom["first"], atom["second"], lp.starts[lp.tally["height"]]
-    p, q = float(np.float32(math.cos(cut["anchor"]))), float(np.float32(math.sin(cut["anchor"])))
-    r = float(np.float32(cut["shift"]))
+    p, q = np.float64(np.float32(math.cos(cut["anchor"]))), np.float64(np.float32(math.sin(cut["anchor"])))
+    r = np.float64(np.float32(cut["shift"]))
     end = _put(lp, _put(lp, end, work.columns[x]["square"], p * p), work.columns[y]["square"], q * q)
     end = _put(lp, _put(lp, _put(lp, end, cut["target"], 2 * p * q), x, 2 * p * r), y, 2 * q * r)
     return _close_cut(lp, work.box, end, -r * r)
@@ -98,7 +98,7 @@ def _add_minor(work: Workspace, cut: np.void) -> bool:
 @borrowing
 def _add_curve(work: Workspace, cut: np.void) -> bool:
     lp, curves, curve, sign = work.lp, work.curves, work.columns[cut["target"]]["curve"], float(cut["sign"])
-    effort = sample(work.graph, work.box, curves, curve)
+    effort = sample(work.graph, work.box, curves, curve, cut["anchor"])
     if math.isnan(effort):
         return False
     lp.tally["work"] += effort + 1
@@ -109,7 +109,7 @@ def _add_curve(work: Workspace, cut: np.void) -> bool:
 
 @borrowing
 def _add_switched(work: Workspace, cut: np.void) -> bool:
-    """An estimator of a term that is on or off, raised to touch the point where it is off (Frangioni and Gentile, 2006)."""
+    """An estimator of an on/off term, raised to touch the point where it is off (Frangioni and Gentile, 2006)."""
     lp, column, sign = work.lp, cut["target"], float(cut["sign"])
     atom, known = work.graph.atoms[column], work.columns[column]
     plane = function_plane(atom, work.box, sign, cut["anchor"], False)

@@ -18,13 +18,12 @@ from globopt.runtime import current
 Cut = tuple[Form, float]
 """form >= side."""
 
-import os
-
-_ROUNDS = int(os.environ.get("ROUNDS", 12))
-_WORTH_A_ROUND = float(os.environ.get("WORTH", 0.01))
+_ROUNDS = 12
+_WORTH_A_ROUND = 0.01
 """The share of the gap that a round must close to earn another."""
-_CUTS_IN_A_ROUND = int(os.environ.get("NCUT", 40))
-_DENSE = float(os.environ.get("DENSE", 0.1))
+_CUTS_IN_A_ROUND = 40
+_DENSE = 0.3
+"""A Gomory cut with more than this share of the columns slows the LPs by more than it gains."""
 _PROBING_WORK = 1e5
 _LEAST_DEPTH = 1e-4
 """The distance from the LP's point, in the columns' units, at which a cut is worth its row."""
@@ -108,7 +107,7 @@ def _deepest(engine: Engine, cuts: list[Cut]) -> list[Cut]:
     lengths = np.linalg.norm(normals * units, axis=1).clip(min=1e-100)
     depths = (np.array([side for _, side in cuts]) - normals @ z) / lengths
     normals *= units / lengths[:, None]
-    chosen = []
+    chosen: list[Cut] = []
     while len(chosen) < _CUTS_IN_A_ROUND and depths.max(initial=0.0) > _LEAST_DEPTH:
         chosen.append(cuts[best := int(depths.argmax())])
         depths[normals @ normals[best] > _PARALLEL] = 0.0

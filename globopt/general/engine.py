@@ -1,8 +1,6 @@
 """The kernels behind a plain object: one region in, its bound and the state for its children out."""
 
-import json
 import math
-import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,12 +21,9 @@ from globopt.numerics import INFINITE
 from globopt.runtime import Run, current
 
 ROOT = Effort(turns=8, rounds=5, shrinkage=0.9, tightening_share=1.0, least_score=0.0, trials=20)
-INNER = Effort(turns=3, rounds=1, shrinkage=0.8, tightening_share=0.5, least_score=0.2, trials=20)
+INNER = Effort(turns=3, rounds=1, shrinkage=0.8, tightening_share=0.7, least_score=0.05, trials=20)
 LIGHT = Effort(turns=1, rounds=3, shrinkage=0.0, tightening_share=0.0, least_score=0.0, trials=0)
 DIVING = LIGHT._replace(rounds=0)
-ROOT = ROOT._replace(**json.loads(os.environ.get("ROOT", "{}")))
-INNER = INNER._replace(**json.loads(os.environ.get("INNER", "{}")))
-
 _WORK_IN_A_CALL = 2e5
 """Between two looks at the clock."""
 _NO_REGION, _NO_COORDINATES = np.empty((2, 0)), np.empty(0, np.int64)
@@ -41,9 +36,11 @@ class Start(NamedTuple):
     places: Array
     cuts: Array
     column: int = -1
-    """The integer column that the parent was split on, if any. With the next two it teaches the pseudo-costs."""
+    """The column that the parent was split on, if any. Its value in the LP, the LP's cost and the bound teach the
+    pseudo-costs."""
     position: float = 0.0
     value: float = 0.0
+    bound: float = 0.0
 
     @property
     def nbytes(self) -> int:
@@ -66,7 +63,8 @@ class Engine:
         self.root, self.root_region = self.save(), self.region()
 
     def _adopt(self, work: Workspace) -> None:
-        self.work, self.node, self._tally, self._ranges = work, work.node, work.lp.tally, work.box.lower.base
+        self.work, self.node, self._tally = work, work.node, work.lp.tally
+        self._ranges = np.asarray(work.box.lower.base)  # The two sides of the box are the rows of one array.
 
     # One region.
 
@@ -74,7 +72,7 @@ class Engine:
         """Work on a region, and say whether it stays open. The findings are in `node`."""
         work, node = self.work, self.node
         node["cutoff"], node["enough"], node["tolerance"], node["depth"] = cutoff, cutoff - tolerance, tolerance, depth
-        node["column"], node["position"], node["parent_value"] = start[3:]
+        node["parent_column"], node["position"], node["parent_value"], node["parent_bound"] = start[3:]
         enter(work, *start[:3], region, self.coordinates)
         while True:
             node["last_work"] = self.spent + _WORK_IN_A_CALL
@@ -84,7 +82,7 @@ class Engine:
 
     def load(self, start: Start) -> None:
         """Make a start the present state."""
-        self.node["column"] = -1
+        self.node["parent_column"] = -1
         enter(self.work, *start[:3], _NO_REGION, _NO_COORDINATES)
 
     def solve_again(self) -> bool:
@@ -100,9 +98,7 @@ class Engine:
         """Return the present state, for a child to start from."""
         work, column = self.work, int(self.node["column"])
         state = self._ranges.copy(), work.lp.places[: len(work.point)].copy(), work.cuts[: self._tally["height"]].copy()
-        if column >= 0 and work.graph.is_integer[column] and work.point[column] % 1:
-            return Start(*state, column, float(work.point[column]), float(self.node["value"]))
-        return Start(*state)
+        return Start(*state, column, work.point[column], self.node["value"], self.node["bound"])
 
     def advice(self) -> tuple[Array, Array]:
         """Return the LP's point and the errors, in the coordinates. The chosen one has the largest error."""
@@ -146,7 +142,7 @@ class Engine:
         return z
 
     def with_tangents(self, start: Start, z: Array) -> Start:
-        """Return a start that also has the tangents at some true values. At a convex problem's minimum they are exact."""
+        """Return a start that also has the tangents at some true values. At a convex minimum they are exact."""
         atoms, known, lp = self.work.graph.atoms, self.work.columns, self.work.lp
         kinds, inner = atoms["kind"], atoms[atoms["second"]]
         is_perspective = (kinds == Kind.PRODUCT) & (inner["kind"] >= Kind.POWER) & (inner["kind"] < Kind.STEP)

@@ -45,6 +45,7 @@ class Kind(IntEnum):
     STEP = 25
     """1 above p, and otherwise 0. From here on the functions jump, and take whole values."""
     FLOOR = 26
+    """An argument within rounding of a whole number counts as that number, as in `globopt.model`."""
 
 
 _VALUE, _SLOPE, _CURVATURE, _INVERSE = range(4)
@@ -109,7 +110,7 @@ def _entry(kind: int, ask: int, p: float, t: float) -> float:
         return (math.erf(t), rate, -2 * t * rate, math.nan)[ask]
     if ask != _VALUE:
         return 0.0
-    return (1.0 if t > p else 0.0) if kind == Kind.STEP else np.floor(t)
+    return (1.0 if t > p else 0.0) if kind == Kind.STEP else np.floor(t * (1 + math.copysign(FUNCTION_ERROR, t)))
 
 
 class Shape(NamedTuple):

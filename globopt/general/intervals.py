@@ -13,6 +13,7 @@ MOST_PIECES = 6
 FARTHEST_ANGLE = 1e7
 """Beyond this, the breakpoints of a periodic function are not known well enough."""
 _BISECTIONS = 12
+_SPLITTER = 2.0**27 + 1
 _NUDGE = 1e-13
 """Moves a computed inverse to where its value can confirm it."""
 
@@ -98,14 +99,23 @@ def leg(w_low: float, w_high: float, b_low: float, b_high: float, low: float, hi
 
 
 @borrowing
+def _product_error(a: float, b: float) -> float:
+    """Return how far the rounded a * b is from the exact one (Dekker, 1971)."""
+    a_high, b_high = _SPLITTER * a - (_SPLITTER * a - a), _SPLITTER * b - (_SPLITTER * b - b)
+    a_low, b_low = a - a_high, b - b_high
+    lost = abs(((a_high * b_high - a * b) + a_high * b_low + a_low * b_high) + a_low * b_low)
+    return lost if abs(a * b) > 1e40 * TINY or b == 0 else 1e40 * TINY
+
+
+@borrowing
 def _shifted(x: float, scale: float, offset: float, direction: float) -> float:
-    """Return scale * x + offset, rounded in a direction. Whole numbers and a cancelled unit step stay exact."""
+    """Return scale * x + offset, rounded in a direction. What is exact stays so."""
     scaled = scale * x
     total = scaled + offset
     if abs(total) == math.inf:
         return total
     lost = abs((scaled - (total - (total - scaled))) + (offset - (total - scaled)))
-    lost += 0.0 if abs(scale) == 1 else ROUNDOFF * abs(scaled)
+    lost += 0.0 if abs(scale) == 1 else _product_error(scale, x)
     return total + direction * (lost + 2 * ROUNDOFF * abs(total)) if lost > 0 else total
 
 
@@ -146,6 +156,9 @@ def image(atom: np.void, start: float, end: float) -> tuple[float, float]:
     """Return the range of a function over a range within its domain: it is monotone between its breakpoints."""
     if not is_tame(atom, start, end):
         return atom["least"], atom["most"]
+    is_edge = end == 0 or end == atom["start"] or end == atom["end"]
+    if start == end and is_edge and abs(end) < math.inf and abs(value(atom, end)) == math.inf:
+        return math.inf, -math.inf  # A pole alone.
     low, high = math.inf, -math.inf
     while True:
         start, stop = piece_from(atom, start, end)
@@ -155,8 +168,6 @@ def image(atom: np.void, start: float, end: float) -> tuple[float, float]:
         if stop == end:
             break
         start = stop
-    if start == 0 and end == 0 and abs(low) == math.inf:  # A pole alone.
-        return math.inf, -math.inf
     return min(max(low, atom["least"]), INFINITE), max(min(high, atom["most"]), -INFINITE)
 
 
@@ -205,7 +216,7 @@ def preimage(atom: np.void, start: float, end: float, low: float, high: float) -
     if atom["kind"] == Kind.STEP:
         return max(start, atom["parameter"]) if low > 0 else start, min(end, atom["parameter"]) if high < 1 else end
     if atom["kind"] == Kind.FLOOR:
-        return max(start, low), min(end, up(high + 1))
+        return max(start, low - 2 * FUNCTION_ERROR * abs(low)), min(end, up(high + 1))
     if (atom["spacing"] > 0 and max(-start, end) >= FARTHEST_ANGLE) or (
         atom["kind"] == Kind.TAN and not is_tame(atom, start, end)
     ):

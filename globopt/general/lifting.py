@@ -11,6 +11,7 @@ from globopt.general.centring import centred, centres_of
 from globopt.general.forms import ONE, Form, times
 from globopt.general.functions import Kind
 from globopt.general.monomials import add_monomials
+from globopt.general.poles import confine_divisors
 from globopt.general.products import add_row_products
 from globopt.general.quadratics import Pairs, add_cone, fewer_squares, quadratic, sum_of
 from globopt.model import CHARGE_THRESHOLD, Atom, Expression, Model
@@ -47,6 +48,7 @@ class Lifting(Builder):
                 add_cone(
                     self, row.expression.quadratic, side, Form({ONE: row.expression.constant}).add_term(ONE, -limit)
                 )
+        confine_divisors(self)
         add_row_products(self)
         self.monomials = add_monomials(self)
 
@@ -199,7 +201,7 @@ class Lifting(Builder):
         x, scale = self.scaled_column(outer)
         under = {j: self.column(self.argument_of(j)) for j in logarithms}
         rest, total = inner.times(1.0), Form()
-        for own in logarithms:
+        for own in (j for j in logarithms if j in rest.terms):
             kind, top, bottom = self.atoms[ratio := under[own]][:3]
             if under[own] == x:
                 bottom = next((under[j] for j in logarithms if rest.terms.get(j) == -inner.terms[own]), -1)

@@ -23,7 +23,8 @@ _VERTICAL = 1e7
 def _height(atom: np.void, sign: float, rate: float, t: float) -> float:
     """Return sign * f(t) - rate * t, rounded down. The allowance also covers a last-digit change of the rate."""
     w = value(atom, t)
-    return sign * w - rate * t - 2 * error(atom, t, w) - FUNCTION_ERROR * abs(rate) * (abs(t) + abs(atom["offset"]))
+    doubt = 2 * error(atom, t, w) + FUNCTION_ERROR * abs(rate) * (abs(t) + abs(atom["offset"]))
+    return sign * w - rate * t - doubt - (FUNCTION_ERROR * w if atom["kind"] == Kind.ABS else 0.0)
 
 
 @borrowing
@@ -41,7 +42,7 @@ def _convex_minimum(atom: np.void, sign: float, rate: float, low: float, high: f
     Newton's method finds the place. The tangent there bounds the rest, between two points at which the derivative
     has a sure sign.
     """
-    t = min(max(t, low), high)
+    t = low if t <= low else high if t >= high else t  # At a pole, the end's own zero tells the side.
     tilt, doubt = _tilt(atom, sign, rate, t)
     for _ in range(_NEWTON_STEPS):
         if abs(tilt) <= 100 * doubt:
@@ -108,7 +109,7 @@ def is_convex(atom: np.void, sign: float, start: float, end: float) -> bool:
 @borrowing
 def _jump_line(atom: np.void, sign: float, start: float, end: float) -> tuple[float, float]:
     if atom["kind"] == Kind.FLOOR:
-        return sign, -1.0 if sign > 0 else 0.0
+        return sign, -1.0 if sign > 0 else -2 * FUNCTION_ERROR * max(-start, end)
     level = atom["parameter"]
     run = end - level if sign > 0 else level - start
     if not (run > 0 and start <= level <= end):

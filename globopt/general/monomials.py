@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 from globopt.general.builder import Builder
-from globopt.general.forms import Form
+from globopt.general.forms import ONE, Form
 from globopt.general.functions import Kind
+from globopt.general.graph import Role
 from globopt.model import Array
 from globopt.numerics import FUNCTION_ERROR, STEEP
 
@@ -50,6 +51,7 @@ def add_monomials(builder: Builder) -> list[Monomial]:
         elif (kind == Kind.PRODUCT or kind == Kind.QUOTIENT) and first in powers and second in powers:
             powers[column] = powers[first].times(1.0).add(powers[second], 1.0 if kind == Kind.PRODUCT else -1.0)
             inner.update((first, second))
+    _clear_denominators(builder, powers)
     found = []
     for column, form in powers.items():
         exponents = list(form.terms.values())
@@ -63,6 +65,33 @@ def add_monomials(builder: Builder) -> list[Monomial]:
                 logarithms.add(builder.function(Kind.LOG, Form({j: 1.0})), exponent, form.errors.get(j, 0.0))
             builder.identify(builder.function(Kind.LOG, Form({column: 1.0})), logarithms)
     return found
+
+
+def _clear_denominators(builder: Builder, powers: dict[int, Form]) -> None:
+    """Add each signomial constraint times its common denominator, if that leaves it quadratic."""
+    for form, lower, upper, role in list(builder.rows):
+        columns = [j for j in form.terms if j != ONE]
+        if (
+            role != Role.CONSTRAINT
+            or max(columns, default=0) < builder.size
+            or not powers.keys() >= set(form.columns())
+        ):
+            continue
+        exponents = [powers[j].terms for j in columns]
+        common = {
+            j: max(-term.get(j, 0.0) for term in exponents) for term in exponents for j, p in term.items() if p < 0
+        }
+        cleared = [Form(dict(term)).add(Form(common)).terms for term in (*exponents, {})]
+        is_quadratic = all(sum(term.values()) <= 2 and all(p in (1, 2) for p in term.values()) for term in cleared)
+        if common and is_quadratic and not any(powers[j].errors for j in columns):
+            factors = [[j for j, p in term.items() for _ in range(int(p))] for term in cleared]
+            *terms, denominator = (builder.pair(*js) if len(js) == 2 else js[0] if js else ONE for js in factors)
+            body = Form()
+            for j, term in zip(columns, terms, strict=True):
+                body.add_term(term, form.terms[j], form.errors.get(j, 0.0))
+            for side, sign in ((lower, 1.0), (upper, -1.0)) if form.errors.keys() <= form.terms.keys() else ():
+                if math.isfinite(side):
+                    builder.require(body.times(sign).add_term(denominator, -sign * side), 0.0, math.inf, Role.IMPLIED)
 
 
 def _curvature(exponents: list[float]) -> float:

@@ -14,13 +14,14 @@ from globopt.general.branching import (
     cost_offset,
     fractionality,
     learn,
+    learn_progress,
     note_prices,
     position_for,
     score_errors,
 )
 from globopt.general.cuts import note_basis, refit
 from globopt.general.functions import Kind
-from globopt.general.graph import Role, evaluate
+from globopt.general.graph import Role, evaluate_column
 from globopt.general.intervals import down, up
 from globopt.general.propagation import confine, propagate_all
 from globopt.general.separation import first_cuts, separate_atoms, separate_rows
@@ -28,7 +29,7 @@ from globopt.general.structure import analyse
 from globopt.general.tightening import by_linear_programs, by_propagation, by_reduced_costs, spent
 from globopt.general.workspace import Effort, Workspace
 from globopt.lp import sparse
-from globopt.model import Array
+from globopt.model import CHARGE_THRESHOLD, Array
 from globopt.numerics import FEASIBILITY, INFINITE, ROUNDOFF, STEEP
 
 
@@ -49,15 +50,19 @@ _WORTH_A_ROUND = 0.05
 """The share of the gap that a round of cuts must close to earn another."""
 _PIVOTS_AT_ONCE = 500
 _TIGHTENING_WORK = 3e4
+_ON_PROBATION = 0.15
+"""Tightening by LPs keeps this much of its share of the work while it does not pay."""
 
 
 @borrowing
 def _try_point(work: Workspace) -> None:
     """Keep the LP's point, with its integers rounded, if it is feasible and the best so far."""
     graph, rows, z, node = work.graph, work.graph.rows, work.trial, work.node
-    for j in range(len(z)):
+    for j, atom in enumerate(graph.atoms):
         z[j] = np.rint(work.point[j]) if graph.is_integer[j] else work.point[j]
-    evaluate(graph, z)
+        evaluate_column(graph, j, z)
+        if atom["kind"] == Kind.STEP and atom["scale"] * z[atom["first"]] + atom["offset"] <= CHARGE_THRESHOLD:
+            z[j] = 0.0  # As the problem has it: an argument that is zero up to rounding is not charged.
     cost = rows.upper[0]
     for row in range(len(rows.roles)):
         if rows.roles[row] <= Role.CONSTRAINT:
@@ -179,10 +184,14 @@ def _tighten(work: Workspace, effort: Effort) -> bool:
             max(highest, work.columns[j]["score"]),
             is_fractional or fractionality(work, j) > FEASIBILITY,
         )
-    is_root = node["depth"] == 0
-    if (is_root or (highest > 0 and not is_fractional)) and node["tightening_work"] < effort.tightening_share * before:
+    # Tightening goes on freely while it closes more of the gap for its work than splitting does.
+    own, other = node["tightening_work"], before - node["tightening_work"]
+    pays = node["tightening_gain"] * other >= 0.5 * node["splitting_gain"] * own
+    is_due = own < effort.tightening_share * before * (1.0 if pays else _ON_PROBATION)
+    if is_due and (node["depth"] == 0 or (highest > 0 and not is_fractional)):
+        node["untightened"] = min(node["untightened"], node["bound"]) if node["depth"] else math.inf
         is_left = by_linear_programs(work, effort.least_score * highest, min(_TIGHTENING_WORK + before, 2e5))
-        node["tightening_work"] += 0.0 if is_root else spent(work) - before
+        node["tightening_work"] += spent(work) - before if node["depth"] else 0.0
         if not is_left:
             return False
     node["column"] = choose_integer(work, effort.trials) if is_fractional else NO_COLUMN
@@ -196,9 +205,9 @@ def _emptied(work: Workspace) -> Outcome:
 
 
 @borrowing
-def bound_region(work: Workspace, effort: Effort) -> Outcome:
-    """Solve the relaxation and tighten the ranges, for as long as they shrink well. Then choose where to split."""
-    node, box = work.node, work.box
+def _solve_and_tighten(work: Workspace, effort: Effort) -> Outcome:
+    """Solve the relaxation and tighten the ranges, for as long as they shrink well."""
+    node = work.node
     for turn in range(effort.turns + 1):
         if not by_propagation(work):
             return _emptied(work)
@@ -212,7 +221,7 @@ def bound_region(work: Workspace, effort: Effort) -> Outcome:
         outcome = solve_relaxation(work, effort.rounds)
         if outcome != Outcome.UNFINISHED and node["step"] != 0:
             reached = node["value"] if outcome == Outcome.OPEN else min(node["bound"], node["cutoff"])
-            learn(work, node["column"], node["step"], reached - node["parent_value"])
+            learn(work, node["parent_column"], node["step"], reached - node["parent_value"])
             node["step"] = 0.0
         if outcome != Outcome.OPEN:
             return outcome
@@ -221,6 +230,18 @@ def bound_region(work: Workspace, effort: Effort) -> Outcome:
             break
         if not _tighten(work, effort):
             return _emptied(work)
+    return Outcome.OPEN
+
+
+@borrowing
+def bound_region(work: Workspace, effort: Effort) -> Outcome:
+    """Bound the cost over the box, which shrinks. If it stays open, choose where to split it."""
+    node, box = work.node, work.box
+    outcome = _solve_and_tighten(work, effort)
+    if outcome != Outcome.UNFINISHED:
+        learn_progress(work)
+    if outcome != Outcome.OPEN:
+        return outcome
     column = node["column"]
     if column < 0 or not box.lower[column] < work.point[column] < box.upper[column]:
         column = choose_integer(work, 0) if column != NO_COLUMN else NO_COLUMN
@@ -241,17 +262,14 @@ def enter(work: Workspace, ranges: Array, places: Array, cuts: Array, region: Ar
     for row in range(len(cuts)):
         work.cuts[row] = cuts[row]
     work.lp.tally["height"], node["value"], node["is_ray"], node["is_exact"] = len(cuts), math.nan, 0, 0
-    node["bound"], node["found"] = -math.inf, math.inf
+    node["bound"], node["found"], node["untightened"] = -math.inf, math.inf, math.inf
     for at, j in enumerate(coordinates):
         low, high = region[0, at] if region[0, at] > -INFINITE else -math.inf, region[1, at]
         if not confine(work.graph, work.agenda, box, j, low, high if high < INFINITE else math.inf):
             node["bound"] = math.inf
-    if node["column"] >= 0:  # The position is that of the parent's LP.
-        node["step"] = (
-            min(max(node["position"], box.lower[node["column"]]), box.upper[node["column"]]) - node["position"]
-        )
-    else:
-        node["step"] = 0.0
+    column, node["column"], node["step"] = node["parent_column"], NO_COLUMN, 0.0
+    if column >= 0 and work.graph.is_integer[column] and node["position"] % 1 != 0:
+        node["step"] = min(max(node["position"], box.lower[column]), box.upper[column]) - node["position"]
 
 
 @borrowing

@@ -84,7 +84,7 @@ def operation_plane(atom: np.void, box: Box, column: int, sign: float, anchor: f
 
 @borrowing
 def ratio_roots(atom: np.void, box: Box, sign: float) -> tuple[float, float, float]:
-    """Write sign * w as n / d with d = |b|. Return n / a and the roots of the ends of n, or NaN if n can be negative."""
+    """Write sign * w as n / d with d = |b|. Return n / a and the roots of the ends of n, or NaN if n can be < 0."""
     first, second = atom["first"], atom["second"]
     factor = sign if box.lower[second] >= 0 else -sign if box.upper[second] <= 0 else math.nan
     low, high = (box.lower[first], box.upper[first]) if factor > 0 else (-box.upper[first], -box.lower[first])

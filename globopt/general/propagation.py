@@ -139,7 +139,12 @@ def _through_atom(graph: Graph, agenda: Agenda, box: Box, column: int) -> bool:
         if not start <= end:
             return False
         start, end = column_of(atom, start, end)
-        return confine(graph, agenda, box, first, start, end)
+        if not (start > box.lower[first] or end < box.upper[first]):
+            return True
+        if not confine(graph, agenda, box, first, start, end):
+            return False
+        least, most = atom_range(atom, box)  # An integer argument has been rounded.
+        return confine(graph, agenda, box, column, least, most)
     for turn in range(2 if is_cut else 0):
         own, other = (second, first) if turn else (first, second)
         start, end = _argument_range(atom, box, low, high, own, other)

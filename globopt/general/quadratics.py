@@ -17,12 +17,12 @@ from globopt.runtime import current
 Pairs = dict[tuple[int, int], float]
 """The coefficients of products of two columns, i <= j."""
 
-_RANK = 1e-11
+_RANK = 2e-15
 """With the diagonal scaled to one, an eigenvalue below this times the order is rounding."""
 _LARGEST_BLOCK = 1000
 """A larger block would take a second to factorise, and its dense forms would swamp the LP."""
 _LARGEST_CONE = 30
-_STABLE_PIVOT = 0.1
+_STABLE_PIVOT, _LEAST_PIVOT = 0.1, 1e-13
 
 
 class Squares(NamedTuple):
@@ -141,7 +141,7 @@ def fewer_squares(bases: list[Expression], weights: list[float]) -> tuple[list[i
     if len(bases) < 2 * len(columns) or len(columns) > _LARGEST_BLOCK:
         return None
     A = np.array([[*(base.linear.get(j, 0.0) for j in columns[:-1]), base.constant] for base in bases])
-    R, precise = np.linalg.qr(A * np.sqrt(weights)[:, None], mode="r"), A.astype(np.longdouble)
+    R, precise = np.asarray(np.linalg.qr(A * np.sqrt(weights)[:, None], mode="r")), A.astype(np.longdouble)
     doubts = (len(A) + 2) * float(np.finfo(np.longdouble).eps) * (np.abs(A).T * weights) @ np.abs(A)
     return columns, _paid((precise.T * weights) @ precise, np.ones(len(R)), R, doubts)
 
@@ -156,7 +156,7 @@ def add_cone(builder: Builder, pairs: Pairs, side: int, constant: Form) -> None:
         return
     Q = side * _matrix(columns, pairs)
     values, vectors = np.linalg.eigh(Q)
-    values[np.abs(values) < _RANK * np.abs(values).max()] = 0.0
+    values[np.abs(values) < len(Q) * _RANK * np.abs(values).max()] = 0.0
     axis = vectors[:, 0] * np.sign(vectors[:, 0].sum())
     axis[np.abs(axis) < _RANK] = 0.0
     if (
@@ -168,6 +168,8 @@ def add_cone(builder: Builder, pairs: Pairs, side: int, constant: Form) -> None:
     vectors[:, 0], vectors[np.abs(vectors) < _RANK] = axis, 0.0
     forms = (vectors * np.sqrt(np.abs(values))).T[values != 0]
     errors = _paid(Q, np.sign(values[values != 0]), forms).errors
+    if (errors > 1e3 * len(Q) * ROUNDOFF * (forms**2).sum(axis=0)).any():
+        return  # More than rounding was dropped, and along an infinite range nothing would pay for it.
     ceiling, *parts = (Form({j: c for j, c in zip(columns, row, strict=True) if c}) for row in forms.tolist())
     parts += [Form({ONE: math.sqrt(level) * (1 - 2 * ROUNDOFF)})] * (level > 0)
     if len(parts) > 1:
@@ -186,7 +188,7 @@ def _factor(Q: Array) -> tuple[Array, Array]:
     """Return the weights and forms of a semidefinite Q's LDL factor. Pivots with few neighbours keep it sparse."""
     rest, scale, weights, forms = Q.copy(), np.abs(Q.diagonal()), [], []
     noise = 8 * len(Q) * ROUNDOFF * np.sqrt(np.outer(scale, scale))
-    while (shares := np.abs(rest.diagonal()) / scale).max() > _RANK * len(Q):
+    while (shares := np.abs(rest.diagonal()) / scale).max() > _LEAST_PIVOT * len(Q):
         current().check()
         neighbours = np.where(shares >= _STABLE_PIVOT * shares.max(), np.count_nonzero(rest, axis=1), len(Q) + 1)
         pivot = neighbours.argmin()

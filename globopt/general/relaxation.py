@@ -18,6 +18,7 @@ from globopt.general.probing import IMPLICATION
 from globopt.general.search import PointSearch
 from globopt.hooks import Bounds, Branching, Heuristic, Nodes, Region, Relaxation, Setup, Space
 from globopt.model import Array, Model, Problem
+from globopt.model.widening import with_rounded_copies_widened
 from globopt.runtime import Stop, current
 
 _MOST_ENDLESS = 5000
@@ -42,7 +43,7 @@ def prepare(problem: Problem) -> Lifted:
     """Return what the general relaxation is built from, or raise `Unfit` if the problem has no algebraic model."""
     if (model := problem.to_model()) is None:
         raise Unfit("it needs an algebraic model, and this problem has none; a Python callable cannot be looked into")
-    lifting = Lifting(model)
+    lifting = Lifting(model := with_rounded_copies_widened(model))
     return Lifted(model, *lifting.finished(), lifting.monomials)
 
 
@@ -71,7 +72,7 @@ class General(Relaxation):
         self.lifted, self.engine = lifted, engine = _started(lifted)
         self._implications = probed(engine) if lifted.model.integers else np.empty(0, IMPLICATION)
         self.size = lifted.model.size - lifted.model.auxiliary
-        self.space = Space(*engine.root_region, self._coordinates)
+        self.space = Space(engine.root_region[0], engine.root_region[1], self._coordinates)
         self.batch_size = 8 if len(lifted.graph.atoms) < 100 else 2
         self.search = PointSearch(setup.problem, engine, lifted.graph, lifted.model.size, self.size)
         self.searches = False
@@ -133,11 +134,12 @@ class General(Relaxation):
     def bound(self, nodes: Nodes, cutoff: float) -> Bounds:
         engine, node, search, count = self.engine, self.engine.node, self.search, len(nodes)
         regions, lower, splits = nodes.regions.data.copy(), nodes.bounds.copy(), np.full((count, 2), _AGAIN)
-        advice = np.full((2, *regions[:, 0].shape), np.nan) if self.advises else (None, None)
+        points, errors = np.full((2, *regions[:, 0].shape), np.nan) if self.advises else (None, None)
         warm: list[Any] = [None] * count if nodes.warm is None else list(nodes.warm)
-        tolerance, candidates = self.tolerance(cutoff), []
+        tolerance = self.tolerance(cutoff)
         try:
             for index, depth in enumerate(nodes.depths.tolist()):
+                lower[index] = max(lower[index], self._floor)
                 start = warm[index] or self.first_start()
                 try:
                     is_open = engine.bound(start, regions[index], cutoff, tolerance, depth, INNER if depth else ROOT)
@@ -145,23 +147,19 @@ class General(Relaxation):
                     lower[index], warm[index] = max(node["bound"], lower[index], self._floor), None
                 if node["found"] < cutoff:
                     search.offer(engine.work.candidate)
-                    candidates.append(engine.work.candidate[: self.size].copy())
                 if is_open:
-                    regions[index], warm[index], splits[index] = (
-                        engine.region(),
-                        engine.save(),
-                        self._split(lower[index]),
-                    )
-                    if self.advises:
-                        advice[0][index], advice[1][index] = engine.advice()  # type: ignore[index]
+                    regions[index], warm[index] = engine.region(), engine.save()
+                    splits[index] = self._split(lower[index])
+                    if points is not None and errors is not None:
+                        points[index], errors[index] = engine.advice()
                     if self.searches or node["is_exact"]:
                         search.after_region(warm[index], regions[index], cutoff, tolerance)
         except Stop:
             pass  # What is proved so far is kept, and the kernel's next check stops it.
         self._regions += count
         engine.report_counts(current())
-        found = np.array(candidates) if (candidates := search.take() + candidates) else None
-        return Bounds(lower, found, *advice, type(nodes.regions)(regions), splits, warm)
+        found = np.array(candidates) if (candidates := search.take()) else None
+        return Bounds(lower, found, points, errors, type(nodes.regions)(regions), splits, warm)
 
     def _split(self, bound: float) -> tuple[float, float]:
         """Return the split for the engine's region. Far out on an infinite range, the search gives up."""

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from globopt.general.engine import DIVING, Engine, Start
+from globopt.general.functions import Kind
 from globopt.general.graph import Graph
 from globopt.general.local import LocalSolver
 from globopt.model import Array, Problem
 from globopt.numerics import WIDE
 from globopt.runtime import current
 
-_FIRST_SHARE, _LEAST_SHARE = 0.5, 0.03
+_FIRST_SHARE, _LEAST_SHARE = 0.5, 0.05
 """The share of all work that goes to this search: without a point or after a success, and after many failures."""
 _SETUP_WORK = 100.0
 """What Python adds to a step, in the microseconds that work is counted in."""
@@ -30,6 +31,10 @@ class PointSearch:
         self._is_whole = graph.is_integer[:size]
         self._integer_places = graph.is_integer[coordinates].nonzero()[0]
         self._lower, self._upper = engine.root.ranges[:, :size]
+        kinds = graph.atoms["kind"]
+        self._poles = (
+            (kinds == Kind.QUOTIENT.value) | (graph.atoms["parameter"] < 0) | (kinds == Kind.TAN.value)
+        ).nonzero()[0]
         self._tried: set[bytes] = set()
         self._found: list[Array] = []
         self._spent, self._failures, self._calls, self._polishes = 0.0, 0, 0, 0
@@ -49,11 +54,18 @@ class PointSearch:
         with np.errstate(all="ignore"):
             point = problem.tidy(x[None, : self._reported])
             cost = problem.sign * float(problem.value(point)[0])
-            if not (-math.inf < cost < self.cost and problem.feasible(point)[0]):
+            if not (-math.inf < cost < self.cost and problem.feasible(point)[0]) or self._crosses_pole(x):
                 return False
         is_gain = self.cost - cost > 1e-5 * abs(cost)
         self.best, self.cost, self._found = x[: self._size].copy(), cost, [point[0]]
         return is_gain
+
+    def _crosses_pole(self, x: Array) -> bool:
+        """Say whether a point uses the tolerance to get a value that no exactly feasible point comes near."""
+        if not len(self._poles):
+            return False
+        z, (lower, upper) = self._engine.lift(x[: self._size])[self._poles], self._engine.root.ranges[:, self._poles]
+        return bool((np.maximum(lower - z, z - upper) > 0.5 * np.abs(z) + 1).any())
 
     def take(self) -> list[Array]:
         """Return the best point if it is new."""
@@ -63,7 +75,8 @@ class PointSearch:
     def descend(self, start: Array, effort: float = math.inf) -> bool:
         """Solve locally from a point, with its integers rounded and fixed. Say whether that was a gain."""
         before = self._local.work
-        found = self._local.minimum(*self._fixed(start), effort)
+        x, lower, upper = self._fixed(start)
+        found = self._local.minimum(np.concatenate([x, start[self._size :]]), lower, upper, effort)
         self._spent += self._local.work - before + _SETUP_WORK
         return self.offer(found)
 
@@ -104,8 +117,16 @@ class PointSearch:
             if len(self._integer_places):
                 is_gain = self._dive(start, region, cutoff, tolerance, 2e3 + 0.1 * engine.spent)
             else:
-                is_gain = self.descend(engine.work.point, 2e4 + engine.spent)
+                point = engine.work.point if self._calls % 2 else self._scattered(engine.work.point)
+                is_gain = self.descend(point, 2e4 + engine.spent)
             self._failures = 0 if is_gain else self._failures + 1
+
+    def _scattered(self, point: Array) -> Array:
+        """Return a start that fills the ranges evenly from call to call. An LP's vertices are too much alike."""
+        shares = np.sqrt(np.arange(self._size) + 1.5) * self._calls * 0.618 % 1
+        x, reach = point[: self._size], np.where(self._upper - self._lower < WIDE, math.inf, 1.0)
+        lower = np.maximum(self._lower, x - reach * (1 + np.abs(x)))
+        return lower + shares * (np.minimum(self._upper, x + reach * (1 + np.abs(x))) - lower)
 
     def _dive(self, start: Start, region: Array, cutoff: float, tolerance: float, budget: float) -> bool:
         """Search depth first, rounding integers. Every other call keeps those that agree with the best point."""
@@ -129,7 +150,7 @@ class PointSearch:
                 continue
             values = engine.work.point[columns]
             if children := self._rounded(engine.region(), values, guide):
-                start = engine.save()
+                start = engine.save()._replace(column=-1)
                 waiting += [(start, child) for child in children]
             elif (key := values.round().tobytes()) not in self._tried:
                 self._tried.add(key)

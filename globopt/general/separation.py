@@ -122,14 +122,14 @@ def _separate_curves(work: Workspace) -> None:
         for step in curves.steps[curves.starts[curve] : curves.starts[curve + 1]]:
             evaluate_column(work.graph, step, true)
         error = true[column] - z[column]
-        if abs(error) > 1e3 * NOISE * (abs(z[column]) + 1e-3) and known["enforced"] & (BELOW if error > 0 else ABOVE):
+        if abs(error) > 1e3 * NOISE * (abs(z[column]) + 1e-3) and known["estimated"] & (BELOW if error > 0 else ABOVE):
             least = _WORTHWHILE * min(abs(error), 1 + abs(z[column]))
             _try(work, Family.CURVE.value, column, math.copysign(1.0, error), z[root], least)
 
 
 @borrowing
 def _separate_minor(work: Workspace, column: int) -> None:
-    """The errors of x^2, x y and y^2 are a covariance matrix if the point is a mean of true values. Cut if it is not."""
+    """The errors of x^2, x y and y^2 are a covariance matrix if the point is a mean of true values. If not, cut."""
     atom, z = work.graph.atoms[column], work.point
     x, y = atom["first"], atom["second"]
     x_square, y_square = work.columns[x]["square"], work.columns[y]["square"]

@@ -106,7 +106,7 @@ def _spread(graph: Graph, marks: Array, through_sums: bool) -> int:
 def analyse(graph: Graph, box: Box, columns: Array, marks: Array) -> int:
     """Fill in what follows from the graph and the first box, and return the dimension of the space to branch in.
 
-    That space has the integer variables, and the arguments of the nonconvex atoms or, if they are no more, the
+    That space has the integer variables, and the arguments of the nonconvex atoms or, if they are fewer, the
     variables behind them. `marks` is two rows of zeros.
     """
     size = len(columns)
@@ -128,11 +128,11 @@ def analyse(graph: Graph, box: Box, columns: Array, marks: Array) -> int:
         if kind == Kind.PRODUCT and max(-box.lower[column], box.upper[column]) < TINY:
             columns[first]["is_complementary"] = columns[second]["is_complementary"] = 1
         if kind >= Kind.PRODUCT and (box.lower[first] < box.upper[first] or box.lower[second] < box.upper[second]):
-            known["nonconvex"] = known["enforced"] & ~_convex_sides(atom, box)
+            known["nonconvex"] = known["estimated"] & ~_convex_sides(atom, box)
             for own in (first, second) if kind < Kind.STEP else (column, column):
-                if known["nonconvex"]:
+                if known["nonconvex"] & known["enforced"]:
                     columns[own]["is_argument"] = marks[0, own] = marks[1, own] = 1
-    chosen = marks[1] if _spread(graph, marks[1], True) <= _spread(graph, marks[0], False) else marks[0]
+    chosen = marks[1] if _spread(graph, marks[1], True) < _spread(graph, marks[0], False) else marks[0]
     dimension = 0
     for column in range(size):
         is_wanted = chosen[column] or (graph.is_integer[column] and graph.atoms[column]["kind"] == Kind.VARIABLE)

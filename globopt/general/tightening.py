@@ -43,7 +43,8 @@ def by_curves(work: Workspace) -> bool:
     """Narrow the ranges of the curves and of their arguments by their grids. Return False if nothing is left."""
     graph, box, curves = work.graph, work.box, work.curves
     for curve, column in enumerate(curves.columns):
-        effort = sample(graph, box, curves, curve)
+        is_finite = box.upper[curves.roots[curve]] - box.lower[curves.roots[curve]] < math.inf
+        effort = sample(graph, box, curves, curve, 0.0) if is_finite else math.nan
         if effort >= 0:
             work.agenda.tally["work"] += effort + 0.3
             least, most, start, end = curve_ranges(curves.grids[curve], box.lower[column], box.upper[column])

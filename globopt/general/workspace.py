@@ -18,7 +18,7 @@ _COLUMN = np.dtype(
     [
         ("enforced", np.int64),  # The sides on which an error can make the LP's point infeasible or too cheap.
         ("estimated", np.int64),  # Those, and the sides that implied rows need.
-        ("nonconvex", np.int64),  # The enforced sides that tangents alone cannot close.
+        ("nonconvex", np.int64),  # The estimated sides that tangents alone cannot close.
         ("coordinate", np.int64),  # Its place in the space to branch in, or -1.
         ("square", np.int64),  # The column of its square, or -1.
         ("is_argument", np.int64),  # Of a nonconvex side, so that its range matters.
@@ -31,10 +31,13 @@ _COLUMN = np.dtype(
         ("off_high", np.float64),
         ("root_width", np.float64),
         ("price", np.float64),  # What a unit of its error costs in the LP.
+        ("curve_price", np.float64),  # The same, of the error of the curve that it is.
         ("mendable", np.float64),  # How much of its error the last cuts remove.
         ("score", np.float64),  # For branching.
         ("seen_low", np.float64),  # The extremes of its values in the LPs of one round of bound tightening.
         ("seen_high", np.float64),
+        ("progress", np.float64),  # The shares of the gap that splits of its range have closed, and their count.
+        ("splits", np.float64),
         ("promise", np.float64),  # Of branching on an integer.
         ("gain_down", np.float64),  # Pseudo-costs: sums of gains for each unit, and their counts.
         ("gain_up", np.float64),
@@ -82,9 +85,14 @@ _NODE = np.dtype(
         ("position", np.float64),
         ("step", np.float64),  # How far the parent's split moved its integer column, and its LP's cost before.
         ("parent_value", np.float64),
+        ("parent_bound", np.float64),
+        ("parent_column", np.int64),
         ("is_exact", np.int64),  # The LP's point has no error that branching could remove.
         ("found", np.float64),  # The cost of `candidate`, if that is below the cutoff.
         ("tightening_work", np.float64),  # In all regions so far.
+        ("tightening_gain", np.float64),  # The shares of the gap that it has closed.
+        ("untightened", np.float64),  # This region's bound before it.
+        ("splitting_gain", np.float64),
         ("trial_work", np.float64),
     ]
 )
@@ -151,7 +159,9 @@ def workspace_for(graph: Graph, box: Box, curves: Curves) -> Workspace:
         lp,
         np.zeros(height + cuts, CUT),
         np.zeros(height, np.bool_),
-        *np.zeros((3, size)),
-        np.empty(len(lp.places), np.int8),
-        np.empty(size),
+        point=np.zeros(size),
+        trial=np.zeros(size),
+        candidate=np.zeros(size),
+        saved_places=np.empty(len(lp.places), np.int8),
+        widths=np.empty(size),
     )

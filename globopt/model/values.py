@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from globopt.model.terms import CHARGE_THRESHOLD
+from globopt.numerics import FUNCTION_ERROR
 
 FUNCTIONS: dict[str, Callable[..., float]] = {
     "product": lambda *factors: math.prod(factors),
@@ -31,8 +32,9 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "arctanh": math.atanh,
     "erf": math.erf,
     "xlogx": lambda t: t * math.log(t) if t else 0.0,
-    "floor": lambda t: float(math.floor(t)),
-    "ceil": lambda t: float(math.ceil(t)),
+    # The argument of floor(x / 49) is x times the rounded 1 / 49. Within rounding, it counts as whole.
+    "floor": lambda t: float(math.floor(t * (1 + math.copysign(FUNCTION_ERROR, t)))),
+    "ceil": lambda t: float(math.ceil(t * (1 - math.copysign(FUNCTION_ERROR, t)))),
 }
 """Each raises `ValueError` or `ArithmeticError` where it has no value. A power takes its exponent second."""
 

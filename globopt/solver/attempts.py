@@ -3,13 +3,17 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 
 from globopt.errors import Infeasible, InputError, Unbounded, Unfit
 from globopt.hooks import Observer, Result
 from globopt.hooks.registry import catalog
 from globopt.io.problems import GENERAL
 from globopt.model import Array, Problem
+from globopt.model.judging import broken
+from globopt.numerics import FEASIBILITY
 from globopt.runtime import Stop
 from globopt.solver.job import Job
 from globopt.solver.options import Choice, Execution, Options
@@ -19,6 +23,7 @@ _ROUNDING = 1e-9
 """A relative gap below this is left by rounding, which another method would leave too."""
 _LAST_DIGITS = 1e-14
 """What evaluating the objective again, as the user wrote it, may add to the gap."""
+_PROMISE = 0.99 * FEASIBILITY
 _WIDENED = "no point meets the constraints exactly, so they were widened by the feasibility tolerance"
 
 
@@ -36,12 +41,18 @@ class Attempts:
         if found.status != "infeasible":
             return found
         # A recognised problem's fallback has the rows as the user wrote them.
-        if (wider := (problem if problem.fallback is None else problem.fallback()).widened()) is None:
+        exact = problem if problem.fallback is None else problem.fallback()
+        if (wider := exact.widened()) is None:
             return found
-        try:
-            again = self._after(found)._with_fallback(wider)
-        except InputError:
-            return found
+        wider.feasible = partial(_keeps_promise, exact, copy(wider))  # type: ignore[method-assign]
+        again = found
+        # A wider row may let an argument leave its domain, which a class refuses and the general method does not.
+        for choice in (None, *(Choice(method.name) for method in standby(catalog(), wider.kind, Choice(), "after"))):
+            with suppress(InputError):
+                again = (
+                    self._after(found, choice)._search(wider)[0] if choice else self._after(found)._with_fallback(wider)
+                )
+                break
         if again.status == "infeasible":
             return replace(found, seconds=again.seconds)
         message = "; ".join(filter(None, (_WIDENED, again.message)))
@@ -108,6 +119,22 @@ class Attempts:
             if result.status == "optimal" and not _is_closed(result, self.options, _LAST_DIGITS):
                 result = replace(result, status="stalled", message="the objective as it is written leaves the gap open")
         return result, job.incumbent.point
+
+
+def _keeps_promise(exact: Problem, wider: Problem, points: Array) -> Array:
+    """Say which points are feasible in the wider problem, whose own tolerance must not add to the widening."""
+    met = wider.feasible(points)
+    if exact.written is not None:
+        return met & [broken(exact.written.rows, x) is None for x in points.tolist()]
+    polytope = exact.polytope
+    values = [*(points @ polytope.A.T).T, *(constraint.function(points) for constraint in exact.constraints)]
+    sides = [
+        *zip(polytope.row_lower, polytope.row_upper, strict=True),
+        *((c.lower, c.upper) for c in exact.constraints),
+    ]
+    for value, (low, high) in zip(values, sides, strict=True):
+        met &= (value >= low - _PROMISE * max(1.0, abs(low))) & (value <= high + _PROMISE * max(1.0, abs(high)))
+    return met
 
 
 def _is_closed(result: Result, options: Options, slack: float = 0.0) -> bool:

@@ -38,7 +38,8 @@ class LocalSolver:
     """Finds locally optimal and feasible points of a graph whose first `size` columns are the variables.
 
     A point that it returns is within the bounds and feasible. Integers are the caller's to fix. Steps and floors keep
-    their values at the start. An `effort` is in the units of `work`, and may be passed by a last projection.
+    their values at the start, which `minimum` also takes in all the columns. An `effort` is in the units of `work`,
+    and may be passed by a last projection.
     """
 
     def __init__(self, graph: Graph, size: int) -> None:
@@ -51,12 +52,14 @@ class LocalSolver:
         self._plain = smoothed(graph) if Kind.STEP in kinds or Kind.FLOOR in kinds else Smoothed(graph)
         self._kinks: list[int] | None = None if Kind.ABS in kinds or Kind.MAX in kinds else []
         self._detached: set[int] = set()
+        self._levels: Array | None = None
         self._smooth: Smoothed | None = None
         self._factor_work = self._sweep_work = 0.0
 
     def minimum(self, start: Array, lower: Array, upper: Array, effort: float = math.inf) -> Array | None:
         """Return the best feasible point that a descent from `start` reaches, or None."""
         limit, best, least = self.work + effort, None, math.inf
+        start, self._levels = start[: self.size], start.round() if len(start) > self.size else None
         for attempt in range(_ATTEMPTS):
             if (program := self._program(start, lower, upper, is_smooth=True, is_curved=True)) is None:
                 break
@@ -101,6 +104,7 @@ class LocalSolver:
             z = self._values(np.clip(start, lower, upper))
             values = np.concatenate([z, z[model.detached]])
             if len(model.jumps):
+                z[model.jumps] = z[model.jumps] if self._levels is None or not is_smooth else self._levels[model.jumps]
                 hold_jumps(model, z)
                 box.lower[model.jumps] = box.upper[model.jumps] = z[model.jumps]
         self.work += 40 + 0.03 * len(graph.rows.values)

@@ -263,9 +263,9 @@ def primal_simplex(lp: SparseLp, tolerance: float, last_pivot: int) -> Halt:
         entering, score = -1, 0.0
         for k in range(count):
             price = scaled.prices[k]
-            if abs(price) > tolerance and price * price > score * scaled.weights[k] and lp.places[k] != BASIC:
-                if (scaled.values[k] < scaled.upper[k]) if price < 0 else (scaled.values[k] > scaled.lower[k]):
-                    entering, score = k, price * price / scaled.weights[k]
+            is_best = abs(price) > tolerance and price * price > score * scaled.weights[k] and lp.places[k] != BASIC
+            if is_best and (scaled.values[k] < scaled.upper[k] if price < 0 else scaled.values[k] > scaled.lower[k]):
+                entering, score = k, price * price / scaled.weights[k]
         if entering < 0:
             return Halt.DONE
         sign = 1.0 if scaled.prices[entering] < 0 else -1.0

@@ -111,7 +111,7 @@ def allocate(size: int, height: int, entries: int) -> SparseLp:
         vectors[10],
         scaled,
         Factor(np.empty(height, np.int64), etas, np.empty(fill, np.uint32), np.empty(fill)),
-        Scratch(*vectors[11:], np.empty(count, np.int64), np.empty(count, np.int64)),
+        Scratch._make([*vectors[11:], np.empty(count, np.int64), np.empty(count, np.int64)]),
     )
 
 

@@ -35,6 +35,8 @@ class Status(IntEnum):
 
 
 _NOISE = 1e-13
+_WORTH_A_FLIP = 0.05
+"""A wrong price below this is shifted: flipping its variable would undo much of a warm start."""
 _SHIFT = 1e-3
 """The price given to a variable that cannot flip."""
 _FINE_TOLERANCE = 1e-14
@@ -111,10 +113,11 @@ def _mispriced(lp: SparseLp, tolerance: float, mends: bool) -> int:
             side = scaled.lower[k] if price > 0 else scaled.upper[k]
             if scaled.values[k] != side:
                 count += 1
-                if mends and scaled.upper[k] - scaled.lower[k] < FAR:
+                if mends and scaled.upper[k] - scaled.lower[k] < FAR and abs(price) >= _WORTH_A_FLIP:
                     scaled.values[k], lp.places[k] = side, AT_LOWER if price > 0 else AT_UPPER
                 elif mends:
-                    scaled.prices[k] = 0.0 if lp.places[k] == AT_ZERO else -math.copysign(_SHIFT * jitter(k), price)
+                    margin = 0.0 if lp.places[k] == AT_ZERO else min(_SHIFT, abs(price)) * jitter(k)
+                    scaled.prices[k] = -math.copysign(margin, price)
                     scaled.costs[k] += scaled.prices[k] - price
     return count
 
