@@ -6,7 +6,8 @@ from globopt.hooks import Heuristic, Setup
 from globopt.lp import LinearProgram
 from globopt.model import Array, dense
 from globopt.runtime import current
-from globopt_solr.model import WHOLE, Ratios
+from globopt_solr.model import Ratios
+from globopt_solr.polytopes import WHOLE
 
 _MOST_VARIABLES = 30
 _MOST_STEPS = 12

@@ -7,25 +7,19 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from globopt.errors import Infeasible, InputError, Unfit
 from globopt.hooks import Space
-from globopt.lp import enclose, extrema, minima, ranges
+from globopt.lp import enclose, extrema, ranges
 from globopt.model import Affine, Array, Polytope, dense
-from globopt.numerics import NEGLIGIBLE, ROUNDOFF, TINY, WIDE
+from globopt.numerics import ROUNDOFF, TINY
 from globopt.partitions import affine_space
+from globopt_solr.polytopes import Nudger, bounded
 
 EPSILON = 2 * ROUNDOFF
 """A result that is moved by this share of itself has passed its exact value."""
 NEAR_POLE = 6.0
 """Beyond this quotient of a denominator's limits, a line fits its reciprocal too badly to be of use."""
-WHOLE = 1e-9
-"""A derived bound on an integer variable keeps a whole value that it misses by no more than this."""
-_NUDGES = (1e-21, 1e-18, 1e-15, 1e-12, 1e-9)  # Shares of the way to an inner point, which may be a big M away.
-_MOST_SHARP_ROWS = 200  # Each costs an LP.
-_FARTHEST = 1e50
-"""Within this, no product of two denominators overflows."""
 
 
 class Term(IntEnum):
@@ -50,8 +44,9 @@ class Ratios:
         self, numerators: Affine, denominators: Affine, linear: Array, loss: str, sense: float, polytope: Polytope,
         integers: Array,
     ) -> None:  # fmt: skip
-        self.integers, self.polytope = integers, _bounded(polytope, (numerators, denominators), integers)
+        self.integers, self.polytope = integers, bounded(polytope, (numerators, denominators), integers)
         signs, self.denominator_low, self.denominator_high = _signs(denominators, self.polytope, integers)
+        self.nudger = Nudger(self.polytope)
         self.loss, self.weight, self.linear = loss, 1.0 if loss == "none" else sense, sense * linear
         self.term = Term.RATIO if loss == "none" else Term[("MINUS_" if sense < 0 else "") + loss.upper()]
         self.numerators = _scaled(numerators, signs * sense * self.weight, "numerators")
@@ -122,33 +117,6 @@ class Ratios:
         (low, high), (least, most) = self.denominators.over_box(lower, upper), self.denominator_ranges
         return np.maximum(low, least), np.minimum(high, most)
 
-    def nudged(self, points: Array) -> Array:
-        """Return rows of candidates, and copies moved a little inwards if mere rounding can make them infeasible.
-
-        Those that miss a tiny side by a real share of it are left out. The tolerance would let them pass, and near
-        a pole they would beat the optimum.
-        """
-        if self._inner_point is None:
-            return points
-        points = np.concatenate([points, *(points + share * (self._inner_point - points) for share in _NUDGES)])
-        G, h = self.polytope.inequalities()
-        is_met = points @ G.T - h <= NEGLIGIBLE * (np.abs(points) @ abs(G).T)
-        return points[(is_met | (h == 0)).all(axis=1)]
-
-    @cached_property
-    def _inner_point(self) -> Array | None:
-        """A point inside the rows whose terms are huge beside their sides, as in a big-M link; None if none is."""
-        if row_sizes(self.polytope).max(initial=0.0) < WIDE:
-            return None
-        G, h = self.polytope.inequalities()
-        is_sharp = abs(G) @ reach(self.polytope) > WIDE * np.maximum(np.abs(h), 1.0)
-        if not is_sharp.any():
-            return None
-        chosen = G[np.flatnonzero(is_sharp)[:_MOST_SHARP_ROWS]]
-        vertices = minima(rescaled(self.polytope), chosen).points
-        vertices = vertices[np.isfinite(vertices).all(axis=1)]
-        return vertices.mean(axis=0) if len(vertices) else None
-
     def fractions(self, points: Array, error: Array | float, gap: Array | float) -> Array:
         """Return how far the integer variables of a relaxation's minimisers are from whole, however little.
 
@@ -197,54 +165,6 @@ def quotient_range(top: tuple[Array, Array], bottom: tuple[Array, Array]) -> tup
     """Return the range of a quotient with a positive denominator, rounded outwards."""
     low, high = top[0] / np.where(top[0] < 0, *bottom), top[1] / np.where(top[1] > 0, *bottom)
     return low - EPSILON * np.abs(low), high + EPSILON * np.abs(high)
-
-
-def reach(polytope: Polytope) -> Array:
-    """Return the larger magnitude of each variable's finite bounds."""
-    sizes = np.abs([polytope.lower, polytope.upper])
-    return np.asarray(sizes.max(axis=0, where=sizes < np.inf, initial=0.0))
-
-
-def row_sizes(polytope: Polytope) -> Array:
-    """Return how large the terms of each row can be."""
-    return np.asarray(abs(polytope.A) @ reach(polytope))
-
-
-def rescaled(polytope: Polytope) -> Polytope:
-    """Return the same set with huge rows scaled down, exactly.
-
-    An LP fails unless its vertex meets each row within an absolute tolerance, which huge terms miss by rounding.
-    """
-    sizes = row_sizes(polytope)
-    if sizes.max(initial=0.0) < WIDE:
-        return polytope
-    scales = np.where(sizes < WIDE, 1.0, np.ldexp(1.0, -np.frexp(sizes)[1]))
-    A = sparse.diags_array(scales) @ polytope.A
-    return Polytope(A, scales * polytope.row_lower, scales * polytope.row_upper, polytope.lower, polytope.upper)
-
-
-def _bounded(polytope: Polytope, forms: tuple[Affine, Affine], integers: Array) -> Polytope:
-    """Return the polytope with the bounds that the ratios and the integer variables need."""
-    if (is_crossed := polytope.lower > polytope.upper).any():
-        raise Infeasible(f"variable {is_crossed.argmax()} has its bounds the wrong way round")
-    polytope = _rounded(polytope, integers, 0.0)
-    if polytope.lower.min() >= -WIDE and polytope.upper.max() <= WIDE:
-        return polytope
-    is_wanted = sum(np.ones(len(form)) @ abs(form.A) for form in forms) + np.bincount(integers, minlength=polytope.size)
-    polytope = _rounded(enclose(polytope, is_wanted > 0), integers, WHOLE)
-    if (sizes := reach(polytope)).max() > _FARTHEST:
-        raise InputError(f"reaches beyond {_FARTHEST:g}; write null (None) for no bound", f"bounds[{sizes.argmax()}]")
-    return polytope
-
-
-def _rounded(polytope: Polytope, integers: Array, slack: float) -> Polytope:
-    if not len(integers):
-        return polytope
-    lower, upper = polytope.lower.copy(), polytope.upper.copy()
-    lower[integers], upper[integers] = np.ceil(lower[integers] - slack), np.floor(upper[integers] + slack)
-    if (is_crossed := lower > upper).any():
-        raise Infeasible(f"variable {is_crossed.argmax()} is integer, and has no whole value in its range")
-    return polytope.with_bounds(lower, upper)
 
 
 def _signs(denominators: Affine, polytope: Polytope, integers: Array) -> tuple[Array, Array, Array]:

@@ -8,6 +8,7 @@ from globopt_solr.single import is_single
 
 _SOLR, _BOXES, _LOCAL = ("solr",), ("rectangle",), ("local-search",)
 
+_FEWEST = 5  # So few variables always go to `taylor`.
 _SINGLE = Method("auto", relaxation="charnes-cooper")
 _VARIABLES = Method("auto", relaxation="taylor", branching="largest-error:pull=0", heuristic=_LOCAL)
 _RATIOS = Method("auto", relaxation="envelope", branching="largest-error", heuristic=_LOCAL)
@@ -17,6 +18,8 @@ def choose(model: Ratios) -> Method:
     """Branch in the easier space: the variables, or the ratios."""
     if is_single(model) and not len(model.integers):
         return _SINGLE
+    if model.is_bounded and model.polytope.size <= _FEWEST:
+        return _VARIABLES
     is_free = model.polytope.lower < model.polytope.upper
     is_curved = model.denominators.A.any(axis=0) | model.numerators.A.any(axis=0)
     has_few = (is_free & is_curved).sum() <= _most_variables(model)

@@ -7,7 +7,8 @@ from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Space
 from globopt.lp import LinearProgram, enclose
 from globopt.model import Array, Polytope, dense
 from globopt.numerics import STEEP
-from globopt_solr.model import Ratios, quotient_range, rescaled
+from globopt_solr.model import Ratios, quotient_range
+from globopt_solr.polytopes import rescaled
 
 _ON_RAY = 1e-9  # With z below this share of y, the point y / z is mostly rounding, and y is taken as a ray.
 
@@ -44,7 +45,7 @@ class CharnesCooper(Relaxation):
     def _points(self, found: Array) -> Array | None:
         y, z = found[:-1], found[-1]
         if z > (0.0 if self._model.is_bounded else _ON_RAY * np.abs(y).max()):
-            return self._model.nudged((y / z)[None])
+            return self._model.nudger.nudged((y / z)[None])
         # The infimum is approached along the ray y. Far enough out, a point is within any gap of it.
         start = LinearProgram(self._model.polytope).solve().x
         return None if start is None else start + 10.0 ** np.arange(13)[:, None] * y / np.abs(y).max()

@@ -10,7 +10,8 @@ from globopt.model import Array, Polytope
 from globopt.numerics import FUNCTION_ERROR, INFINITE, ROUNDOFF, WIDE
 from globopt_solr.envelope.estimators import DENOMINATOR, LOSS, PLANES, RATIO, Estimators
 from globopt_solr.envelope.tightening import Program, round_integers
-from globopt_solr.model import Ratios, Term, quotient_range, reach, rescaled
+from globopt_solr.model import Ratios, Term, quotient_range
+from globopt_solr.polytopes import reach, rescaled
 
 _BALANCE = 2.5  # How much less D varies where the cost is low than over all vertices, measured on `solr_wide`.
 _MARGIN = 1.1  # The vertices may miss the least ratio, below which U would be negative.

@@ -77,7 +77,7 @@ class Envelope(Relaxation):
         if cutoff < math.inf:
             lower = self._tighten(engine, lower, cutoff)
         found = [program.minimiser[: program.size], *([program.best[:-1]] if program.best[-1] < cutoff else [])]
-        candidates = self._model.nudged(np.array(found if warm else [*found, *lifting.vertices]))
+        candidates = self._model.nudger.nudged(np.array(found if warm else [*found, *lifting.vertices]))
         ranges = np.array([program.lower[program.branched], program.upper[program.branched]])
         if lower >= cutoff or (ranges[0] > ranges[1]).any():
             return Bounds(cutoff, candidates)

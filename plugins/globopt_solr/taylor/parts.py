@@ -7,10 +7,10 @@ import numpy as np
 
 from globopt.errors import Unfit
 from globopt.hooks import Bounds, Heuristic, Nodes, Relaxation, Setup
-from globopt.lp import LinearProgram
 from globopt.model import Array
 from globopt.partitions import Rectangle
-from globopt_solr.model import WHOLE, Ratios
+from globopt_solr.model import Ratios
+from globopt_solr.polytopes import WHOLE
 from globopt_solr.taylor.boxes import Kernel
 
 _MOST_VARIABLES = 300
@@ -40,7 +40,7 @@ class Taylor(Relaxation):
         if len(self._model.integers):
             return self._bound_whole(boxes, anchors, cutoff)
         lower, costs, errors = self.kernel.bound(boxes, anchors, cutoff, self._setup.enough(cutoff))
-        return Bounds(lower, self._model.nudged(anchors[costs < cutoff]), anchors, errors, Rectangle(boxes))
+        return Bounds(lower, self._model.nudger.nudged(anchors[costs < cutoff]), anchors, errors, Rectangle(boxes))
 
     def _bound_whole(self, boxes: Array, anchors: Array, cutoff: float) -> Bounds:
         """Round the integer sides inwards, so that any cut parts the whole values, and bound the boxes that change."""
@@ -61,7 +61,7 @@ class Taylor(Relaxation):
             fractions = model.fractions(anchors, model.cost(anchors) - lower, cutoff - lower)
         errors[fractions.any(axis=1)] = 0.0
         errors[:, integers] += fractions
-        return Bounds(lower, model.nudged(anchors[lower < cutoff]), anchors, errors, Rectangle(boxes))
+        return Bounds(lower, model.nudger.nudged(anchors[lower < cutoff]), anchors, errors, Rectangle(boxes))
 
 
 class TrustRegion(Heuristic):
@@ -74,11 +74,8 @@ class TrustRegion(Heuristic):
         self._steps = np.multiply.outer(np.multiply.outer([1.0, 0.2, 0.04, 0.004], [-1, 1]), self._upper - self._lower)
 
     def seed(self) -> Array:
-        found, model = self.improve((self._lower + self._upper) / 2), self._setup.model
-        if model.polytope.contains(found).any():
-            return found
-        vertex = LinearProgram(model.polytope).solve().x
-        return found if vertex is None else vertex[None]
+        found, inner = self.improve((self._lower + self._upper) / 2), self._setup.model.nudger.inner_point
+        return found if inner is None else np.vstack([found, inner])
 
     def improve(self, start: Array) -> Array:
         path, cost = [start], math.inf  # The start need not be feasible, so its cost does not count.
@@ -92,4 +89,4 @@ class TrustRegion(Heuristic):
                 path.append(trials[best])
             if not gain > 10 * (cost - self._setup.enough(cost)):
                 break
-        return np.asarray(self._setup.model.nudged(np.array(path[-2:])))
+        return np.asarray(self._setup.model.nudger.nudged(np.array(path[-2:])))
