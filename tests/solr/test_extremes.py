@@ -101,3 +101,11 @@ def test_a_stopped_search_has_a_point_on_a_thin_set(size):
     rows = {"A_ub": [np.resize([1e9, -4e9, 3e9], size), -np.ones(size)], "b_ub": [0, -1], "bounds": (0, 1e7)}
     problem = SumOfRatios(*ratios(4, size), **rows)
     assert problem.polytope.contains(globopt.solve(problem, node_limit=0).x)
+
+
+def test_a_secant_does_not_blame_the_variable_of_a_narrow_denominator():
+    tops = [[0.8, 1.72, -0.9], [-1.3, -1.46, 0.41], [-1.2, -1.33, -1.67]], [-0.99, -0.53, 0.39]
+    bottoms = [[-0.39, 0.04, 0], [-0.46, 0.34, 0.54], [0, 0.37, 0]], [0.58, 1.9, 0.53]
+    keys = {"A_ub": [[0.8, 0.94, 0.91]], "b_ub": [0.94], "bounds": [(0, 1), (-1, 2), (-1, 2)]}
+    problem = SumOfRatios(tops, bottoms, sense="max", loss="abs", **keys)
+    assert optimum(problem) == pytest.approx(problem.value(np.array([1, -1, 1.08 / 0.91])), rel=2e-6)

@@ -13,6 +13,7 @@ from globopt_solr.envelope.tightening import Program, round_integers
 from globopt_solr.model import Ratios, Term, quotient_range
 from globopt_solr.polytopes import reach, rescaled
 
+_MOST_RANGED = 100  # With more ratios, LPs for all their ranges would hold up the search for a first point.
 _BALANCE = 2.5  # How much less D varies where the cost is low than over all vertices, measured on `solr_wide`.
 _MARGIN = 1.1  # The vertices may miss the least ratio, below which U would be negative.
 _LARGEST_SHIFT = 1e4  # Times 1 + the least |r|. Its rounding stays far below any gap.
@@ -112,11 +113,15 @@ def _lifted(model: Ratios, shifts: Array, first: Array) -> Polytope:
 def _extents(model: Ratios) -> tuple[Array, Array, Array]:
     """Return the ranges of the numerators and of the denominators, and the vertices at which they end."""
     top, bottom, polytope = model.numerators, model.denominators, model.polytope
-    least, most = extrema(polytope, np.vstack([top.A, bottom.A]), np.append(top.b, bottom.b))
-    tops, bottoms = np.split(np.array([least.bounds, most.bounds]), 2, axis=1)
-    bottoms = np.array([np.maximum(bottoms[0], model.denominator_low), np.minimum(bottoms[1], model.denominator_high)])
-    boxed = top.over_box(polytope.lower, polytope.upper)
-    tops = np.array([np.maximum(tops[0], boxed[0]), np.minimum(tops[1], boxed[1])])
+    tops = np.array(top.over_box(polytope.lower, polytope.upper))
+    bottoms, vertices = np.array([model.denominator_low, model.denominator_high]), np.empty((0, polytope.size))
+    if model.count <= _MOST_RANGED or not model.is_bounded:
+        least, most = extrema(polytope, np.vstack([top.A, bottom.A]), np.append(top.b, bottom.b))
+        found = (
+            np.maximum(np.append(tops[0], bottoms[0]), least.bounds),
+            np.minimum(np.append(tops[1], bottoms[1]), most.bounds),
+        )
+        (tops, bottoms), vertices = np.split(np.array(found), 2, axis=1), np.vstack([least.points, most.points])
     for what, (low, high) in (("denominator", bottoms), ("numerator", tops), ("variable", model.integer_ranges)):
         if (is_open := np.isinf(high - low)).any():
             index = model.integers[is_open.argmax()] if what == "variable" else is_open.argmax()
@@ -127,7 +132,6 @@ def _extents(model: Ratios) -> tuple[Array, Array, Array]:
         if len(model.integers):
             raise InputError("the linear part is unbounded if any point has whole values; give it bounds", "bounds")
         raise Unbounded("the linear part runs off along a ray on which the ratios are constant")
-    vertices = np.vstack([least.points, most.points])
     return tops, bottoms, vertices[np.isfinite(vertices).all(axis=1)]
 
 

@@ -22,8 +22,8 @@ from globopt_solr.model import EPSILON, NEAR_POLE, Term
 
 # The rows of the work array, which has a column for each ratio. After them come the coefficients of m.
 NUM, DEN, NUM_RADIUS, DEN_RADIUS, NUM_NOISE, DEN_NOISE, NUM_ANCHOR, DEN_ANCHOR, LOW, HIGH = range(10)
-RHO, SLOPE, CROSS, CURVE, ERROR, CONSTANT, M_CENTRE, M_RADIUS, NUM_ERROR, DEN_ERROR, SIGN, FLAT = range(10, 22)
-WORK_ROWS = 22
+RHO, SLOPE, CROSS, CURVE, ERROR, CONSTANT, M_CENTRE, M_RADIUS, NUM_ERROR, DEN_ERROR, SECANT, SIGN, FLAT = range(10, 23)
+WORK_ROWS = 23
 
 _BLOCK = 128  # Ratios in a partial sum.
 
@@ -67,7 +67,7 @@ def choose_terms(term: int, work: Array) -> None:
         low, high = work[LOW, i], work[HIGH, i]
         rho = work[NUM_ANCHOR, i] / min(max(work[DEN_ANCHOR, i], low), high)
         weight, constant, curve, cross, error, num_error, den_error = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-        least = most = 0.0
+        least = most = secant = 0.0
         if term >= Term.MINUS_SQUARE or high > NEAR_POLE * low:
             spread = work[NUM_RADIUS, i] + 2 * work[NUM_NOISE, i]
             least, most = work[NUM, i] - spread, work[NUM, i] + spread
@@ -78,11 +78,11 @@ def choose_terms(term: int, work: Array) -> None:
             weight = work[SIGN, i]
         elif term == Term.MINUS_SQUARE:  # The secant, over the ratio's range.
             weight, constant = -(least + most), least * most - 4 * EPSILON * (least * least + most * most)
-            num_error = (most - least) / low
+            secant = most - least
         elif term == Term.MINUS_ABS:
             weight = -(least + most) / max(abs(least) + abs(most), TINY)
             constant = min(-abs(least) - weight * least, -abs(most) - weight * most) - 4 * EPSILON * (most - least)
-            num_error = (least < 0 < most) / low
+            secant = 1.0 if least < 0 < most else 0.0
 
         if term == Term.SQUARE and high > 2 * low:  # r^2 >= num^2 / high^2
             den_error, rho, slope, constant = rho * rho * (1 - (low / high) ** 2), 0.0, 0.0, 0.0
@@ -103,7 +103,9 @@ def choose_terms(term: int, work: Array) -> None:
             num_error += error
         work[RHO, i], work[SLOPE, i], work[CROSS, i], work[CURVE, i], work[ERROR, i] = rho, slope, cross, curve, error
         work[CONSTANT, i] = constant + weight * rho - 4 * EPSILON * (abs(constant) + abs(weight * rho))
-        work[NUM_ERROR, i], work[DEN_ERROR, i] = num_error, den_error
+        # A secant's error grows at this rate with the ratio's range, of which a narrow denominator causes little.
+        den_error += secant * max(abs(least), abs(most)) * (1 - low / high)
+        work[NUM_ERROR, i], work[DEN_ERROR, i], work[SECANT, i] = num_error, den_error, secant / low
 
 
 @vectorised
@@ -132,6 +134,7 @@ def sum_terms(
     spread = work[DEN_RADIUS]
     for i in range(count):
         den_error[i] = 2 * (den_error[i] + num_error[i] * radius[i]) / spread[i] if spread[i] > 1e-150 else 0.0
+        num_error[i] += work[SECANT, i]
     for j in range(size):
         row, bottom, step, rate, fault = work[WORK_ROWS + j], data[size + 1 + j], half[j], 0.0, 0.0
         for i in range(count):
