@@ -17,6 +17,8 @@ from support.kinds.regions import big_m, draw_units, rounded
 
 COPIES = 24
 """How often a point is evaluated with noise."""
+_HUGE = 1e5
+"""The formulas are made to stay far below this, but at a pole or towards infinity."""
 INVERSES = {"plain": lambda t: t, "cube": np.cbrt, "exp": np.log, "sinh": np.arcsinh}
 
 
@@ -93,7 +95,7 @@ class Model:
         near = point + 1e-6 * widths * rng.normal(size=(COPIES, len(point))) * ~self.is_whole
         changes = np.abs(self.sign * trees.values(self.objective, near.clip(self.lower, self.upper)) - cost)
         is_far = (np.abs(point - self.usual.mean(axis=0)) > 30 * widths).any()
-        return not is_far and abs(cost) < 1e5 and not (changes > 0.05).any()
+        return not is_far and abs(cost) < _HUGE and not (changes > 0.05).any()
 
     @np.errstate(all="ignore")
     def judged(self, _, result):
@@ -123,11 +125,12 @@ def _case(rng, model, use_scip=False):
 
     @np.errstate(all="ignore")
     def case_after(x=None):
-        noise, seen = np.random.default_rng(0), trail
+        noise, seen, is_falling = np.random.default_rng(0), trail, False
         if x is not None:
+            is_falling = model.sign * trees.values(model.objective, np.array([x]), edge=trees.EDGE)[0] < -_HUGE
             seen = np.vstack([trail, model.polished(noise, model.repaired(np.array([x])), np.geomspace(1e-2, 1e-9, 8))])
         cost, point = model.surest(noise, seen)
-        has_optimum = cost == math.inf or model.is_ordinary(noise, cost, point)
+        has_optimum = not is_falling and (cost == math.inf or model.is_ordinary(noise, cost, point))
         return Case(document, cost, model.judged, has_optimum=has_optimum)
 
     return replace(case_after(), refined=case_after)

@@ -21,7 +21,7 @@ def least_cost(document, is_allowed=None, more_rows=()):
     for shape in slices(document, more_rows):
         for ray in shape.rays if "objective" in document else ():
             far = [start + FAR * step for start, step in zip(shape.vertices[0], ray, strict=True)]
-            slope = sign * exact.objective(document, far) / FAR
+            slope = sign * (exact.objective(document, far) - exact.objective(document, shape.vertices[0])) / FAR
             if abs(slope) <= 1e-8 * np.abs(document["objective"]["linear"]) @ np.abs(np.array(ray, dtype=float)):
                 raise Redraw
             if slope < 0:
