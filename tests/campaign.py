@@ -31,27 +31,28 @@ SECOND_OPINION = 5
 """One seed in this many is also solved by the method `general`."""
 
 
-def failure(case, method, time_limit):
-    """Return what is wrong with one method's answer, or None."""
+def answer(case, method, time_limit):
+    """Return what is wrong with one method's answer, or None, and the relaxation that gave it."""
     try:
         problem = globopt.from_dict(case.stated or case.document)
         if method == "general" and problem.to_model() is None:
-            return None
+            return None, None
         result = globopt.solve(problem, method=method, node_limit=NODE_LIMIT, time_limit=time_limit)
     except globopt.InputError as error:
-        is_fair = not case.has_optimum or (case.fair_refusal and case.fair_refusal in str(error))
-        return None if is_fair else Failure(REFUSAL, str(error))
+        is_fair = case.fair_refusal and case.fair_refusal in str(error)
+        return None if is_fair else Failure(REFUSAL, str(error)), None
     except Exception as error:
-        return Failure(REFUSAL, f"crashed with {error!r}")
-    return case.verdict(result.to_dict())
+        return Failure(REFUSAL, f"crashed with {error!r}"), None
+    return case.verdict(result.to_dict()), result.method.get("relaxation")
 
 
 def failures(kind, seed, time_limit=60.0, second_opinion=SECOND_OPINION):
     """Return the failures on one problem, each with the words that repeat it."""
-    case = kinds.draw(kind, seed)
-    methods = ["auto", "general"] if seed % second_opinion == 0 else ["auto"]
-    found = [(method, failure(case, method, time_limit)) for method in methods]
-    return [Failure(one.category, f"{kind} seed {seed} {method}: {one.text}") for method, one in found if one]
+    case, found = kinds.draw(kind, seed), {}
+    found["auto"], relaxation = answer(case, "auto", time_limit)
+    if seed % second_opinion == 0 and relaxation != "general":
+        found["general"], _ = answer(case, "general", time_limit)
+    return [Failure(one.category, f"{kind} seed {seed} {method}: {one.text}") for method, one in found.items() if one]
 
 
 def schedule(names, first_seed):

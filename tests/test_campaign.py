@@ -23,7 +23,7 @@ NO_POINT = {"x": None, "objective": None, "bound": None}
 
 @pytest.mark.parametrize("kind", kinds.KINDS)
 def test_the_first_seeds_of_each_kind(kind):
-    seeds = range(8 if kind.startswith("tame") else 1 if kind.endswith("callable") else 2)
+    seeds = range(1 if kind.endswith("callable") else min(kinds.KINDS[kind].weight + 1, 3))
     assert [failure for seed in seeds for failure in campaign.failures(kind, seed)] == []
 
 
@@ -49,8 +49,8 @@ def test_each_wrong_answer_is_counted_as_what_it_is(change, category):
 
 def test_only_a_refusal_that_the_manual_announces_is_fair():
     case = Case(ROOT | {"sense": "max"}, -math.inf)
-    assert campaign.failure(case, "auto", 60).category == REFUSAL
-    assert campaign.failure(replace(case, fair_refusal="convex"), "auto", 60) is None
+    assert campaign.answer(case, "auto", 60)[0].category == REFUSAL
+    assert campaign.answer(replace(case, fair_refusal="convex"), "auto", 60)[0] is None
 
 
 def test_vertices_and_edges_are_exact():

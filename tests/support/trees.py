@@ -64,6 +64,21 @@ def values(tree, points, noise=None, edge=0.0):
     return np.where(np.isfinite(found) & is_defined, found, np.nan)
 
 
+def poles(tree):
+    """Yield a tree for each pole in a tree: one that is zero there."""
+    if not isinstance(tree, tuple) or tree[0] == "x":
+        return
+    name, first, *_, last = *tree, tree[-1]
+    if name == "/" and isinstance(last, tuple):
+        yield last
+    elif name in ("log", "log2", "log10") or (name == "^" and (isinstance(last, tuple) or last < 0)):
+        yield first
+    elif name in ("log1p", "atanh", "tan"):
+        yield {"log1p": ("+", first, 1), "atanh": ("-", ("abs", first), 1), "tan": ("cos", first)}[name]
+    for operand in tree[1:]:
+        yield from poles(operand)
+
+
 def total(trees):
     return functools.reduce(lambda left, right: ("+", left, right), trees)
 

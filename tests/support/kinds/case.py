@@ -52,7 +52,7 @@ class Case:
     stated: dict | None = None
     """What the solver is given, if that is not `document`: the same with callables, or in another class."""
     refined: Callable | None = None
-    """x -> the case after a further search from the solver's own point."""
+    """result -> the case after a further search from the solver's own point."""
 
     @property
     def sign(self):
@@ -60,7 +60,7 @@ class Case:
 
     def verdict(self, result):
         """Return the failure that a result's dictionary shows, or None."""
-        case = self.refined(result["x"]) if self.refined and result["x"] is not None else self
+        case = self.refined(result) if self.refined else self
         if text := case._false_status(result) or case._false_bound(result) or case._false_point(result):
             return Failure(FALSE_CLAIM, text)
         if case.has_optimum and result["status"] not in ("optimal", "infeasible", "unbounded"):

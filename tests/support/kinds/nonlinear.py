@@ -89,13 +89,29 @@ class Model:
         costs = self.costs(points.repeat(COPIES, axis=0), rng).reshape(-1, COPIES).max(axis=1)
         return float(costs.min()), points[costs.argmin()]
 
-    def is_ordinary(self, rng, cost, point):
-        """Whether a best point looks like a minimum, and not like a step on the way to a pole or to infinity."""
+    def is_ordinary(self, rng, point):
+        """Whether a best point looks like a minimum, and not like a step on the way to a pole, a jump or infinity."""
         widths = self.usual[1] - self.usual[0]
         near = point + 1e-6 * widths * rng.normal(size=(COPIES, len(point))) * ~self.is_whole
-        changes = np.abs(self.sign * trees.values(self.objective, near.clip(self.lower, self.upper)) - cost)
-        is_far = (np.abs(point - self.usual.mean(axis=0)) > 30 * widths).any()
-        return not is_far and abs(cost) < _HUGE and not (changes > 0.05).any()
+        near = np.vstack([point, near.clip(self.lower, self.upper)])
+        for tree in [self.objective, *(row[0] for row in self.rows[len(self.links) :])]:
+            found = trees.values(tree, near)
+            if abs(found[0]) > _HUGE or (np.abs(found - found[0]) > 0.05).any():
+                return False
+        return (np.abs(point - self.usual.mean(axis=0)) <= 30 * widths).all()
+
+    def falls_into_a_pole(self, rng):
+        """Whether the cost falls on some feasible way to a pole. A logarithm does so too slowly for sampling to see."""
+        points = self.sample(rng, 2000, spread=0.3)
+        starts = points[np.isfinite(self.costs(points))][:16]
+        for pole in trees.poles(self.objective) if len(starts) else ():
+            nearing = replace(self, sign=1, objective=("+", ("abs", pole), ("*", 0, self.objective)))
+            trail = nearing.polished(rng, starts, np.geomspace(0.3, 1e-11, 30))
+            distances, costs = (model.costs(trail).reshape(-1, len(starts)) for model in (nearing, self))
+            before = costs[(distances < 1e-3).argmax(axis=0), np.arange(len(starts))]
+            if ((distances[-1] < 1e-7) & (costs[-1] < before - 0.01)).any():
+                return True
+        return False
 
     @np.errstate(all="ignore")
     def judged(self, _, result):
@@ -124,16 +140,18 @@ def _case(rng, model, use_scip=False):
     trail = model.polished(rng, starts, np.geomspace(0.1, 1e-6, 14))
 
     @np.errstate(all="ignore")
-    def case_after(x=None):
-        noise, seen, is_falling = np.random.default_rng(0), trail, False
-        if x is not None:
-            is_falling = model.sign * trees.values(model.objective, np.array([x]), edge=trees.EDGE)[0] < -_HUGE
-            seen = np.vstack([trail, model.polished(noise, model.repaired(np.array([x])), np.geomspace(1e-2, 1e-9, 8))])
+    def refined(result):
+        noise, seen, has_optimum = np.random.default_rng(0), trail, True
+        if result["x"] is not None:
+            start = model.repaired(np.array([result["x"]]))
+            seen = np.vstack([trail, model.polished(noise, start, np.geomspace(1e-2, 1e-9, 8))])
         cost, point = model.surest(noise, seen)
-        has_optimum = not is_falling and (cost == math.inf or model.is_ordinary(noise, cost, point))
+        if result["status"] not in ("optimal", "infeasible"):
+            points = [point] * (cost < math.inf) + [np.array(result["x"])] * (result["x"] is not None)
+            has_optimum = all(model.is_ordinary(noise, x) for x in points) and not model.falls_into_a_pole(noise)
         return Case(document, cost, model.judged, has_optimum=has_optimum)
 
-    return replace(case_after(), refined=case_after)
+    return Case(document, model.surest(rng, trail)[0], model.judged, refined=refined)
 
 
 def _variables(rng, size, share_whole):
