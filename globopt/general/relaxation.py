@@ -18,7 +18,6 @@ from globopt.general.probing import IMPLICATION
 from globopt.general.search import PointSearch
 from globopt.hooks import Bounds, Branching, Heuristic, Nodes, Region, Relaxation, Setup, Space
 from globopt.model import Array, Model, Problem
-from globopt.model.widening import with_rounded_copies_widened
 from globopt.runtime import Stop, current
 
 _MOST_ENDLESS = 5000
@@ -43,7 +42,7 @@ def prepare(problem: Problem) -> Lifted:
     """Return what the general relaxation is built from, or raise `Unfit` if the problem has no algebraic model."""
     if (model := problem.to_model()) is None:
         raise Unfit("it needs an algebraic model, and this problem has none; a Python callable cannot be looked into")
-    lifting = Lifting(model := with_rounded_copies_widened(model))
+    lifting = Lifting(model)
     return Lifted(model, *lifting.finished(), lifting.monomials)
 
 

@@ -138,23 +138,24 @@ class Problem(ABC):
             model.rows.append(Row(f"constraints[{index}]", Expression.of_function(row.function), row.lower, row.upper))
         return model
 
-    def widened(self) -> "Problem | None":
+    def widened(self, only_copies: bool = False) -> "Problem | None":
         """Return a copy whose constraints are wider by the feasibility tolerance, or None if it has none.
 
         It is solved if this problem proves infeasible. A class that derives data from its rows overrides this.
+        With `only_copies`, the constraints are the linear equations that others imply but for their last digits.
         """
         wider = copy(self)
         if self.written is not None:
-            wider.written = wider_model(self.written)
+            wider.written = wider_model(self.written, only_copies)
         if self._model is not None:
             wider._model = wider.written
             vars(wider).pop("polytope", None)
-            return wider if self._model.rows else None
-        wider.polytope, wider.constraints = (
-            wider_polytope(self.polytope),
-            tuple(map(wider_constraint, self.constraints)),
-        )
-        return wider if len(self.polytope.row_lower) or self.constraints else None
+            return None if wider.written is self.written else wider
+        wider.polytope = wider_polytope(self.polytope, only_copies)
+        if self.constraints and not only_copies:
+            wider.constraints = tuple(map(wider_constraint, self.constraints))
+            return wider
+        return None if wider.polytope is self.polytope else wider
 
     def tidy(self, points: Array) -> Array:
         """Return candidate points cleared of rounding noise, before they are judged."""
@@ -264,9 +265,9 @@ class Program(Problem):
             return judging.feasible(self.written, points)
         return self._meets(points, self._given[1])
 
-    def widened(self) -> Problem | None:
-        wider = super().widened()
-        if isinstance(wider, Program):
+    def widened(self, only_copies: bool = False) -> Problem | None:
+        wider = super().widened(only_copies)
+        if isinstance(wider, Program) and not only_copies:
             wider._given = self._given[0], tuple(map(wider_constraint, self._given[1]))
             vars(wider).pop("constraints", None)
         return wider

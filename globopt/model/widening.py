@@ -1,13 +1,15 @@
 """Constraints widened by the feasibility tolerance, for a problem that is infeasible only by rounding."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from globopt.model.arrays import Array
+from globopt.model.arrays import Array, dense
 from globopt.model.function import Constraint
-from globopt.model.general import Model, Row
+from globopt.model.general import Model
 from globopt.model.polytope import Polytope
 from globopt.numerics import FEASIBILITY
 
@@ -15,13 +17,20 @@ _SHARE = 0.8
 """Of the tolerance. The rest is for the rounding with which a point meets the wider constraint."""
 _EXACT, _LAST_DIGITS = 1e-14, 1e-8
 """A row whose angle with the span of others lies between these is a rounded combination of them."""
-_MOST_WORK = 1e8
+_MOST_WORK = 2e7
 
 
-def wider_polytope(polytope: Polytope) -> Polytope:
-    """Return the polytope with wider rows, and the same bounds."""
-    norms = abs(polytope.A) @ np.ones(polytope.size)
-    return Polytope(polytope.A, *_sides(polytope.row_lower, polytope.row_upper, norms), polytope.lower, polytope.upper)
+def wider_polytope(polytope: Polytope, only_copies: bool = False) -> Polytope:
+    """Return the polytope with wider rows, and the same bounds. If no row changes, it is returned itself."""
+    A, lower, upper = polytope.A, polytope.row_lower, polytope.row_upper
+    is_chosen = lower == upper if only_copies else np.ones(len(lower), bool)
+    if only_copies:
+        equations = is_chosen.nonzero()[0]
+        is_chosen[equations] = _rounded_copies(len(equations), polytope.size, lambda i: dense(A[equations[[i]]])[0])
+    if not is_chosen.any():
+        return polytope
+    sides = np.where(is_chosen, _sides(lower, upper, abs(A) @ np.ones(polytope.size)), (lower, upper))
+    return Polytope(A, sides[0], sides[1], polytope.lower, polytope.upper)
 
 
 def wider_constraint(constraint: Constraint) -> Constraint:
@@ -30,36 +39,40 @@ def wider_constraint(constraint: Constraint) -> Constraint:
     return Constraint(constraint.function, *map(float, _sides(constraint.lower, constraint.upper, norm)))
 
 
-def wider_model(model: Model) -> Model:
-    """Return the model with wider rows."""
-    return replace(model, rows=[_wider_row(row) for row in model.rows])
+def wider_model(model: Model, only_copies: bool = False) -> Model:
+    """Return the model with wider rows. If no row changes, it is returned itself."""
+    rows, chosen = list(model.rows), list(range(len(model.rows)))
+    if only_copies:
+        equations = [i for i, row in enumerate(rows) if row.lower == row.upper and row.expression.is_affine]
+
+        def coefficients(i: int) -> Array:
+            linear = rows[equations[i]].expression.linear
+            return np.bincount(list(linear), list(linear.values()), model.size) if linear else np.zeros(model.size)
+
+        chosen = list(compress(equations, _rounded_copies(len(equations), model.size, coefficients)))
+    for i in chosen:
+        expression = rows[i].expression
+        norm = sum(map(abs, expression.linear.values())) if expression.is_affine else 1.0
+        lower, upper = _sides(rows[i].lower, rows[i].upper, norm)
+        rows[i] = replace(rows[i], lower=float(lower), upper=float(upper))
+    return replace(model, rows=rows) if chosen else model
 
 
-def with_rounded_copies_widened(model: Model) -> Model:
-    """Return the model with a wider row for each linear equation that earlier ones imply but for its last digits.
-
-    Taken exactly, such a row leaves a sliver that no LP can see, and that a search would close piece by piece.
-    """
-    equations = [i for i, row in enumerate(model.rows) if row.lower == row.upper and row.expression.is_affine]
-    if len(equations) < 2 or len(equations) ** 2 * model.size > _MOST_WORK:
-        return model
-    rows, (basis, rank) = list(model.rows), (np.zeros((len(equations), model.size)), 0)
-    for i in equations:
-        rest, linear = np.zeros(model.size), rows[i].expression.linear
-        rest[list(linear)] = list(linear.values())
-        length = math.sqrt(rest @ rest)
-        rest -= basis[:rank] @ rest @ basis[:rank]
-        if (left := math.sqrt(rest @ rest)) > _LAST_DIGITS * length:
+def _rounded_copies(count: int, size: int, coefficients: Callable[[int], Array]) -> Array:
+    """Say which rows are combinations of earlier ones but for their last digits, by Gram-Schmidt."""
+    is_copy = np.zeros(count, bool)
+    if count < 2 or count * count * size > _MOST_WORK:
+        return is_copy
+    basis, rank = np.zeros((count, size)), 0
+    for i in range(count):
+        row = coefficients(i)
+        rest = row - basis[:rank] @ row @ basis[:rank]
+        length, left = math.sqrt(row @ row), math.sqrt(rest @ rest)
+        if left > _LAST_DIGITS * length:
             basis[rank], rank = rest / left, rank + 1
-        elif left > _EXACT * length:
-            rows[i] = _wider_row(rows[i])
-    return replace(model, rows=rows)
-
-
-def _wider_row(row: Row) -> Row:
-    norm = sum(map(abs, row.expression.linear.values())) if row.expression.is_affine else 1.0
-    lower, upper = _sides(row.lower, row.upper, norm)
-    return replace(row, lower=float(lower), upper=float(upper))
+        else:
+            is_copy[i] = left > _EXACT * length
+    return is_copy
 
 
 def _sides(lower: Array | float, upper: Array | float, norm: Array | float) -> tuple[Array, Array]:

@@ -25,6 +25,7 @@ _LAST_DIGITS = 1e-14
 """What evaluating the objective again, as the user wrote it, may add to the gap."""
 _PROMISE = 0.99 * FEASIBILITY
 _WIDENED = "no point meets the constraints exactly, so they were widened by the feasibility tolerance"
+_COPIES_WIDENED = "equations that repeat others but for rounding were widened by the feasibility tolerance"
 
 
 @dataclass(frozen=True)
@@ -37,26 +38,23 @@ class Attempts:
 
     def result(self, problem: Problem) -> Result:
         """Return the result, in the user's own variables. It is `infeasible` only beyond the feasibility tolerance."""
-        found = self._with_fallback(problem)
-        if found.status != "infeasible":
+        # Taken exactly, an equation and its rounded copy leave a sliver that whole numbers miss by a hair.
+        has_copies = len(problem.integers) and problem.widened(only_copies=True)
+        if has_copies and (wider := _widened(problem, only_copies=True)):
+            found = _noted(self._with_fallback(wider), _COPIES_WIDENED)
+        else:
+            found = self._with_fallback(problem)
+        if found.status != "infeasible" or (wider := _widened(problem)) is None:
             return found
-        # A recognised problem's fallback has the rows as the user wrote them.
-        exact = problem if problem.fallback is None else problem.fallback()
-        if (wider := exact.widened()) is None:
-            return found
-        wider.feasible = partial(_keeps_promise, exact, copy(wider))  # type: ignore[method-assign]
         again = found
         # A wider row may let an argument leave its domain, which a class refuses and the general method does not.
         for choice in (None, *(Choice(method.name) for method in standby(catalog(), wider.kind, Choice(), "after"))):
             with suppress(InputError):
-                again = (
-                    self._after(found, choice)._search(wider)[0] if choice else self._after(found)._with_fallback(wider)
-                )
+                again = self._after(found, choice)._with_fallback(wider)
                 break
         if again.status == "infeasible":
             return replace(found, seconds=again.seconds)
-        message = "; ".join(filter(None, (_WIDENED, again.message)))
-        return replace(again, message=message, details={**again.details, "widened": True})
+        return _noted(again, _WIDENED)
 
     def _after(self, result: Result, choice: Choice | None = None) -> "Attempts":
         """Return the attempts that may follow a search: with the nodes that it left, and no checkpoint."""
@@ -119,6 +117,19 @@ class Attempts:
             if result.status == "optimal" and not _is_closed(result, self.options, _LAST_DIGITS):
                 result = replace(result, status="stalled", message="the objective as it is written leaves the gap open")
         return result, job.incumbent.point
+
+
+def _widened(problem: Problem, only_copies: bool = False) -> Problem | None:
+    # A recognised problem's fallback has the rows as the user wrote them.
+    exact = problem if problem.fallback is None else problem.fallback()
+    if (wider := exact.widened(only_copies)) is not None:
+        wider.feasible = partial(_keeps_promise, exact, copy(wider))  # type: ignore[method-assign]
+    return wider
+
+
+def _noted(result: Result, widening: str) -> Result:
+    message = "; ".join(filter(None, (widening, result.message)))
+    return replace(result, message=message, details={**result.details, "widened": True})
 
 
 def _keeps_promise(exact: Problem, wider: Problem, points: Array) -> Array:

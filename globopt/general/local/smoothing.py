@@ -14,8 +14,8 @@ Row = tuple[dict[int, float], float, float]
 
 _NONE = np.zeros(0, np.int64)
 
-_JUMP_MARGIN = 1e-9
-"""How far an argument keeps from the end of its piece at which the value is another."""
+_JUMP_MARGIN = 5e-8
+"""How far an argument keeps from a jump. It exceeds what a solve may miss a row by."""
 
 
 class Smoothed(NamedTuple):
@@ -70,8 +70,9 @@ def hold_jumps(model: Smoothed, z: Array) -> None:
     is_step = atoms["most"] == 1
     lower = np.where(is_step, np.where(level > 0, atoms["parameter"], -math.inf), level)
     upper = np.where(is_step, np.where(level > 0, math.inf, atoms["parameter"]), level + 1)
-    rows.lower[-len(level) :] = lower + np.where(is_step, _JUMP_MARGIN, 0.0) - atoms["offset"]
-    rows.upper[-len(level) :] = upper - np.where(is_step, 0.0, _JUMP_MARGIN) - atoms["offset"]
+    margin = _JUMP_MARGIN * (1 + np.abs(level - atoms["offset"]))
+    rows.lower[-len(level) :] = lower + margin - atoms["offset"]
+    rows.upper[-len(level) :] = upper - np.where(is_step, 0.0, margin) - atoms["offset"]
 
 
 def convex_kinks(graph: Graph, z: Array) -> list[int]:
