@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from globopt.errors import Infeasible, InputError
 from globopt.lp import enclose, minima
@@ -75,7 +74,8 @@ def rescaled(polytope: Polytope) -> Polytope:
     if sizes.max(initial=0.0) < WIDE:
         return polytope
     scales = np.where(sizes < WIDE, 1.0, np.ldexp(1.0, -np.frexp(sizes)[1]))
-    A = sparse.diags_array(scales) @ polytope.A
+    A = polytope.A * scales[:, None]
+    A = A if isinstance(A, np.ndarray) else A.tocsr()
     return Polytope(A, scales * polytope.row_lower, scales * polytope.row_upper, polytope.lower, polytope.upper)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import globopt
 from globopt_solr import SumOfRatios, triangulation
@@ -109,3 +110,11 @@ def test_a_secant_does_not_blame_the_variable_of_a_narrow_denominator():
     keys = {"A_ub": [[0.8, 0.94, 0.91]], "b_ub": [0.94], "bounds": [(0, 1), (-1, 2), (-1, 2)]}
     problem = SumOfRatios(tops, bottoms, sense="max", loss="abs", **keys)
     assert optimum(problem) == pytest.approx(problem.value(np.array([1, -1, 1.08 / 0.91])), rel=2e-6)
+
+
+@pytest.mark.parametrize("relaxation", ["taylor", "envelope"])
+def test_huge_rows_may_be_sparse(relaxation):
+    A, keys = np.array([[7e9, -3e9, 0], [1, 1, 1]]), {"b_ub": [0, 50], "bounds": (0, 1e7)}
+    result = globopt.solve(SumOfRatios(*ratios(2, 3), A_ub=sparse.csr_array(A), **keys), relaxation=relaxation)
+    expected = optimum(SumOfRatios(*ratios(2, 3), A_ub=A / [[1e9], [1]], **keys))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(expected, abs=4e-6))

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from globopt.lp import LinearProgram, dense
 from globopt.model import Matrix, Polytope
@@ -35,7 +34,7 @@ class DenseEngine(Engine):
     def __init__(self, program: Program, rows: Matrix) -> None:
         super().__init__(program)
         self._A, self._state = np.zeros(self.shape), np.empty(0)
-        self._A[: rows.shape[0], : rows.shape[1]] = rows.toarray() if sparse.issparse(rows) else rows
+        self._A[: rows.shape[0], : rows.shape[1]] = rows if isinstance(rows, np.ndarray) else rows.toarray()
         self._A[-1] = program.cost
 
     @property
@@ -83,6 +82,8 @@ class HighsEngine(Engine):
     """For an LP that is large and sparse, or on which the dense engine has failed."""
 
     def __init__(self, program: Program, rows: Matrix) -> None:
+        from scipy import sparse
+
         super().__init__(program)
         above, columns = sparse.csr_array(rows, copy=True), self.shape[1]
         above.resize((self.shape[0] - 1, columns))

@@ -1,7 +1,6 @@
 """The space that `envelope` branches in, and the LP that holds it."""
 
 import numpy as np
-from scipy import sparse
 
 from globopt.errors import InputError, Unbounded
 from globopt.hooks import Space
@@ -101,10 +100,10 @@ def _lifted(model: Ratios, shifts: Array, first: Array) -> Polytope:
     polytope, top, bottom, unit = model.polytope, model.numerators, model.denominators, np.eye(model.count)
     definitions = np.block([[top.A, -unit, np.diag(shifts)], [bottom.A, 0 * unit, -unit]])
     shape, offsets = (len(polytope.row_upper), 2 * model.count), -np.append(top.b, bottom.b)
-    if sparse.issparse(polytope.A):
-        padded = sparse.hstack([polytope.A, sparse.csr_array(shape)], format="csr")
-    else:
+    if isinstance(polytope.A, np.ndarray):
         padded = np.hstack([polytope.A, np.zeros(shape)])
+    else:
+        (padded := polytope.A.copy()).resize((shape[0], polytope.size + shape[1]))
     bounds = np.append(polytope.lower, first[0, : shape[1]]), np.append(polytope.upper, first[1, : shape[1]])
     wider = Polytope(padded, polytope.row_lower, polytope.row_upper, *bounds)
     return rescaled(wider.with_rows(definitions, offsets, offsets))
