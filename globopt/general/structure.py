@@ -125,7 +125,8 @@ def analyse(graph: Graph, box: Box, columns: Array, marks: Array) -> int:
             columns[first]["square"] = column
         if kind == Kind.QUOTIENT or (kind == Kind.POWER and atom["offset"] == 0 and atom["parameter"] < 0):
             columns[second]["has_pole"] = 1
-        if kind == Kind.PRODUCT and max(-box.lower[column], box.upper[column]) < TINY:
+        vanishes = kind == Kind.PRODUCT and max(-box.lower[column], box.upper[column]) < TINY
+        if vanishes and box.lower[first] < box.upper[first] and box.lower[second] < box.upper[second]:
             columns[first]["is_complementary"] = columns[second]["is_complementary"] = 1
         if kind >= Kind.PRODUCT and (box.lower[first] < box.upper[first] or box.lower[second] < box.upper[second]):
             known["nonconvex"] = known["estimated"] & ~_convex_sides(atom, box)

@@ -146,5 +146,8 @@ def presolve(graph: Graph, tape: Tape, box: Box) -> bool:
                 if count < 0:
                     return False
                 fixed += count
+    for column in range(width):
+        if nodes[column]["kind"] == Kind.VARIABLE:  # The last pass may have narrowed its range.
+            z[column] = min(max(z[column], box.lower[column]), box.upper[column])
     _solve_for_costs(graph, nodes, box)
     return True

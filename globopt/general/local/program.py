@@ -50,8 +50,7 @@ class Program(NamedTuple):
 def _load(graph: Graph, box: Box, tape: Tape, unknowns: Array, constraints: Array) -> None:
     for j in range(len(unknowns) - 3 * len(constraints)):
         unknown, column = unknowns[j], tape.order[j]
-        unknown["lower"], unknown["upper"] = box.lower[column], box.upper[column]
-        unknown["x"] = min(max(tape.z[column], unknown["lower"]), unknown["upper"])  # Presolve narrows the box.
+        unknown["x"], unknown["lower"], unknown["upper"] = tape.z[column], box.lower[column], box.upper[column]
     for i in range(len(constraints)):
         constraint = constraints[i]
         constraint["node"] = tape.order[len(tape.order) - len(constraints) + i]

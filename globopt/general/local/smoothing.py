@@ -14,7 +14,7 @@ Row = tuple[dict[int, float], float, float]
 
 _NONE = np.zeros(0, np.int64)
 
-_JUMP_MARGIN = 5e-8
+_JUMP_MARGIN = 1e-9
 """How far an argument keeps from a jump. It exceeds what a solve may miss a row by."""
 
 
