@@ -12,6 +12,7 @@ from globopt.cli.summary import show_summary
 from globopt.cli.terminal import say
 from globopt.compiled import activity
 from globopt.hooks.offers import load
+from globopt.hooks.violation import Violation
 from globopt.io import jsontext
 from globopt.io.problems import format_of
 from globopt.io.text import check_writable, write_text
@@ -57,9 +58,7 @@ def solve(file: str, kind: str | None, as_json: bool, output: str | None, plot: 
     try:
         with progress_line() as observers:
             result = globopt.solve(problem, observers=[*observers, *recorders], **options)
-    except AssertionError as violation:
-        if not options["check_bounds"]:
-            raise
+    except Violation as violation:
         say(f"check failed: {violation}")
         return 1
     if result.status == "time_limit" and activity.now():

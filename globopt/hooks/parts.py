@@ -1,11 +1,12 @@
 """The roles in a method. Each has one verb; implement it for a batch, or in its one-region form."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from globopt.hooks.answers import wrong
 from globopt.hooks.regions import Bounds, Nodes, Region, Space
 from globopt.model import Array
 from globopt.runtime import current
@@ -38,7 +39,13 @@ class Branching(Role):
         children: list[Array] = []
         parents: list[int] = []
         for index, region in enumerate(nodes.regions):
-            for child in self.split_one(region, None if nodes.points is None else nodes.points[index]):
+            found = self.split_one(region, None if nodes.points is None else nodes.points[index])
+            if not isinstance(found, Iterable) or (isinstance(found, Region) and found.data.ndim != 3):
+                raise wrong("", "split_one returned", found, "a list of regions, empty if it cannot split")
+            for child in found:
+                if not isinstance(child, Region) or np.shape(child.data) != region.data.shape:
+                    expected = f"a {type(region).__name__} of shape {region.data.shape}, like its parent"
+                    raise wrong("", "split_one returned as a child", child, expected)
                 children.append(child.data)
                 parents.append(index)
         shape = (len(children), *nodes.regions.data.shape[1:])
@@ -103,6 +110,16 @@ class Selection(Role, ABC):
 
 def _stacked(found: list[Bounds], given: Region) -> Bounds:
     """Join the answers for single regions into one for the batch."""
+    for one in found:
+        if not isinstance(one, Bounds):
+            raise wrong("", "bound_one returned", one, "a globopt.hooks.Bounds, such as Bounds(lower, candidates=x)")
+        if not isinstance(one.lower, float) and (np.ndim(one.lower) or np.asarray(one.lower).dtype.kind not in "fiu"):
+            raise wrong("", "bound_one returned as lower", one.lower, "one number")
+        if one.regions is not None and not (
+            isinstance(one.regions, Region) and np.shape(one.regions.data) == given.data.shape[1:]
+        ):
+            expected = f"one {type(given).__name__} of shape {given.data.shape[1:]}"
+            raise wrong("", "bound_one returned as regions", one.regions, expected)
 
     def rows(values: list[Array | None]) -> Array | None:
         present = [value for value in values if value is not None]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from globopt.hooks import Nodes, Region, Selection
+from globopt.hooks.answers import wrong
 from globopt.kernel.selection import DepthFirst
 from globopt.model import Array
 from globopt.runtime import current
@@ -21,8 +22,8 @@ class Frontier:
     When it holds more than `memory` bytes it drops warm starts and turns depth-first, which stops its growth.
     """
 
-    def __init__(self, selection: Selection, memory: float) -> None:
-        self._selection, self._memory = selection, memory
+    def __init__(self, selection: Selection, memory: float, name: str = "selection") -> None:
+        self._selection, self._memory, self._name = selection, memory, name
         self._queue: list[tuple[float, float, int]] = []  # priority, bound, slot
         self._free: list[int] = []
         self._columns: dict[str, Array] = {}
@@ -51,7 +52,10 @@ class Frontier:
                 return
             nodes = nodes[alive]
         slots = self._store(nodes)
-        for entry in zip(self._selection.priority(nodes).tolist(), nodes.bounds.tolist(), slots, strict=True):
+        keys = self._selection.priority(nodes)
+        if not isinstance(keys, np.ndarray) or keys.shape != nodes.bounds.shape:
+            raise wrong(self._name, "priority returned", keys, f"an array of shape {nodes.bounds.shape}")
+        for entry in zip(keys.tolist(), nodes.bounds.tolist(), slots, strict=True):
             heapq.heappush(self._queue, entry)
         if len(self._queue) * self._slot_bytes + self._warm_bytes > self._memory:
             self._economise()

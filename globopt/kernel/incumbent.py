@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from globopt.kernel.witnesses import Gains
 from globopt.model import Array, Problem
 
 
@@ -17,6 +18,8 @@ class Incumbent:
         """sign * objective at the point."""
         self.threshold = math.inf
         """A bound at or above this is within the gap."""
+        self.gains: Gains | None = None
+        """Those of the points that last improved it which were better than the incumbent before."""
 
     def offer(self, points: Array | None) -> bool:
         """Keep the best feasible row of points if it is an improvement, and say whether it was."""
@@ -31,6 +34,7 @@ class Incumbent:
                 better = better[problem.feasible(points[better])]
         if not len(better):
             return False
+        self.gains = Gains(better, points[better], costs[better], len(points))
         best = better[costs[better].argmin()]
         self.point, self.cost = points[best].copy(), float(costs[best])
         gap = max(self._abs_gap, self._rel_gap * abs(self.cost))

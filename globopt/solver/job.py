@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 from typing import TYPE_CHECKING, Any, Protocol
 
-from globopt.errors import InputError, Unfit
+from globopt.errors import Infeasible, InputError, Unfit
 from globopt.hooks import Method, Observer, Region, Result, Setup
 from globopt.hooks.offers import load
 from globopt.hooks.registry import Catalog, catalog
@@ -38,6 +38,15 @@ def unhurried() -> AbstractContextManager[Run]:
     return Run(None, current().lp_engine).active()
 
 
+def _check_whole_values(problem: Problem) -> None:
+    """Raise `Infeasible` for an integer variable with no whole value in its bounds, whatever the class would say."""
+    for j in problem.integers.tolist():
+        box = problem.written or problem.polytope
+        if math.isfinite(lower := box.lower[j]) and math.ceil(lower) > box.upper[j]:
+            name = problem.variables[j] if problem.variables else f"x[{j}]"
+            raise Infeasible(f"{name} is an integer, but no whole number lies in [{lower:.15g}, {box.upper[j]:.15g}]")
+
+
 class Job:
     """Sets up a search, and reads a result off it at whatever stage it was stopped."""
 
@@ -61,6 +70,7 @@ class Job:
         """Check the problem and build the parts. Raises `Stop`, `Infeasible`, `Unbounded` or `InputError`."""
         problem, choice = self.problem, self.options.choice
         own = find_method(self.offers, problem.kind, choice)
+        _check_whole_values(problem)
         for method in standby(self.offers, problem.kind, choice, "before"):
             with suppress(Unfit):
                 return self._build(method)

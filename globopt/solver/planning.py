@@ -9,6 +9,7 @@ from typing import Any
 
 from globopt.errors import InputError, Unfit, suggestion
 from globopt.hooks import Method, Part, Setup
+from globopt.hooks.answers import check_built
 from globopt.hooks.offers import ROLES, load
 from globopt.hooks.registry import Catalog
 from globopt.kernel.search import Parts
@@ -34,9 +35,11 @@ class Pick:
             except (ValueError, TypeError):
                 raise InputError(f"option {key} is {text!r}; expected a number", self.part.role) from None
         try:
-            return build(setup, **options)
+            built = build(setup, **options)
         except Unfit as error:
             raise Unfit(f"{self.part.name} does not fit: {error}", self.part.role) from error
+        check_built(f"{self.part.role} {self.label}", self.part.role, built)
+        return built
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class Plan:
             [pick.build(setup) for pick in self.tightening],
             [pick.build(setup) for pick in self.heuristic],
             self.selection.build(setup),
+            self.describe(),
         )
 
     def describe(self) -> dict[str, Any]:
@@ -113,7 +117,14 @@ def plan(catalog: Catalog, kind: str, choice: Choice, method: Method, has_intege
                 return planner.complete(partition, relaxation)
             except Unfit as reason:
                 reasons.append(reason)
-    raise reasons[0] if reasons else Unfit(f"no relaxation is registered for {kind}", "relaxation")
+    if not reasons:
+        raise Unfit(f"no relaxation is registered for {kind}", "relaxation")
+    # The true cause is the one that stopped the combination which came furthest.
+    furthest = max(reasons, key=lambda reason: ROLES.index(reason.field or "partition"))
+    if furthest.field == "relaxation" and choice.partition and not has_integers and planner.is_open("relaxation"):
+        cause = f"no relaxation of {kind} works on the partition {choice.partition}: {furthest.cause}"
+        raise Unfit(cause, "relaxation")
+    raise furthest
 
 
 @dataclass(frozen=True)
@@ -128,17 +139,25 @@ class _Planner:
         given, own = getattr(self.choice, role), getattr(self.method, role)
         if label := given or own:
             yield from _named(self.catalog, self.kind, role, label)
-        if not given and (not own or self.choice.method == "auto"):
+        if self.is_open(role):
             for part in sorted(self.catalog.parts_for(self.kind, role), key=lambda part: part.last_resort):
                 if part.name != "none":
                     yield from _named(self.catalog, self.kind, role, part.name)
 
+    def is_open(self, role: str) -> bool:
+        """Say whether any part that fits may fill a role."""
+        return not getattr(self.choice, role) and (not getattr(self.method, role) or self.choice.method == "auto")
+
     def complete(self, partition: Pick, relaxation: Pick) -> Plan:
         def fitting(picks: list[Pick]) -> Pick:
             reasons = [_misfit(pick.part, partition.part, relaxation.part) for pick in picks]
-            if all(reasons):
-                raise Unfit(reasons[0], picks[0].part.role)
-            return picks[reasons.index("")]
+            if not all(reasons):
+                return picks[reasons.index("")]
+            if (role := picks[0].part.role) == "branching" and self.is_open(role):
+                cause = f"no branching rule works on the partition {partition.part.name} with the relaxation "
+                cause += f"{relaxation.part.name}; register one with shapes=({_shape(partition.part)!r},)"
+                raise Unfit(cause, role)
+            raise Unfit(reasons[0], role)
 
         def several(role: str) -> tuple[Pick, ...]:
             given, kept = getattr(self.choice, role), []

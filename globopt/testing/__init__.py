@@ -4,7 +4,7 @@ Each check takes problems, and then a method and parts as `globopt.solve` does. 
 The checks need Hypothesis, from the extra "testing".
 """
 
-from globopt.solver.audit.violation import Violation
+from globopt.hooks.violation import Violation
 from globopt.testing.checks import (
     CHECKS,
     check_bounds_hold,

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from globopt.errors import Infeasible, Unbounded, Unfit, require
+from globopt.hooks.violation import Violation
 from globopt.model import Problem
-from globopt.solver.audit.violation import Violation
 from globopt.solver.job import Job
 from globopt.solver.layout import Layout
 from globopt.solver.options import Choice, Options, names

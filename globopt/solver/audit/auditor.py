@@ -7,11 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from globopt.hooks import Bounds, Nodes, Region, Space
+from globopt.hooks.answers import point_width
+from globopt.hooks.violation import Violation
+from globopt.kernel.witnesses import allowance
 from globopt.model import Array, Problem
 from globopt.runtime import current
-from globopt.solver.audit.points import allowance
 from globopt.solver.audit.samples import Sample, Sampler
-from globopt.solver.audit.violation import Violation
 
 _ALL_REGIONS = 500
 _MOST_IN_BATCH = 16
@@ -23,6 +24,7 @@ class Auditor:
     def __init__(self, problem: Problem, space: Space, points: Array, rng: np.random.Generator) -> None:
         self.problem, self.space, self.rng = problem, space, rng
         self.sampler = Sampler(problem, space, points, rng)
+        self.width = point_width(problem)
         self.tested: Counter[str] = Counter()
         """For each part, the number of regions in which it was held against at least one point."""
         self._cutoff, self._seen = math.inf, 0
@@ -48,10 +50,6 @@ class Auditor:
     def bounds(self, part: str, nodes: Nodes, found: Bounds) -> None:
         """A point below the cutoff costs at least its region's bound, and stays in the region if that shrinks."""
         lower = np.asarray(found.lower, dtype=float)
-        if lower.shape != (len(nodes),):
-            raise Violation(part, f"it returned bounds of shape {lower.shape} for {len(nodes)} regions")
-        if found.regions is not None and found.regions.data.shape != nodes.regions.data.shape:
-            raise Violation(part, f"it turned regions {nodes.regions.data.shape} into {found.regions.data.shape}")
         for index, sample in self._samples.items():
             self.tested[part] += bool(len(sample))
             region = nodes.regions[index]
@@ -67,9 +65,6 @@ class Auditor:
 
     def split(self, part: str, parents: Nodes, children: Region, origin: Array) -> None:
         """A region's children hold each of its feasible points below the cutoff."""
-        shapes = children.data.shape, (len(origin), *parents.regions.data.shape[1:])
-        if shapes[0] != shapes[1] or not ((origin >= 0) & (origin < len(parents))).all():
-            raise Violation(part, f"it returned children of shape {shapes[0]} with the parents {origin.tolist()}")
         for index in self._chosen(len(parents)):
             parent, own = parents.regions[index], children[origin == index]
             if not len(own):

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from globopt.hooks import Bounds, Branching, Nodes, Partition, Region, Relaxation, Space, Tightening
+from globopt.hooks.answers import check_bounds, check_cover, check_split
+from globopt.hooks.violation import Violation
 from globopt.kernel.search import Parts
 from globopt.model import Array, Problem
 from globopt.solver.audit.auditor import Auditor
 from globopt.solver.audit.points import random_points
-from globopt.solver.audit.violation import Violation
 from globopt.solver.planning import Plan
 
 AUDITED_ROLES = ("partition", "relaxation", "branching", "tightening")
@@ -62,6 +63,7 @@ class _StandIn:
 class _Partition(_StandIn, Partition):
     def cover(self, space: Space) -> Region:
         regions: Region = self._part.cover(space)
+        check_cover(self._name, regions)
         self._auditor.cover(self._name, regions)
         return regions
 
@@ -69,8 +71,8 @@ class _Partition(_StandIn, Partition):
 class _Branching(_StandIn, Branching):
     def split(self, nodes: Nodes) -> tuple[Region, Array]:
         with self._read_only(nodes):
-            children, origin = self._part.split(nodes)
-        self._auditor.split(self._name, nodes, children, np.asarray(origin))
+            children, origin = check_split(self._name, self._part.split(nodes), nodes)
+        self._auditor.split(self._name, nodes, children, origin)
         return children, origin
 
 
@@ -82,6 +84,7 @@ class _Relaxation(_StandIn, Relaxation):
     def bound(self, nodes: Nodes, cutoff: float) -> Bounds:
         with self._read_only(nodes):
             found: Bounds = self._part.bound(nodes, cutoff)
+        check_bounds(self._name, found, nodes, self._auditor.width)
         self._auditor.begin(nodes if self._is_tested else nodes[:0], found, cutoff)
         if self._is_tested:
             self._auditor.bounds(self._name, nodes, found)
@@ -92,7 +95,6 @@ class _Tightening(_StandIn, Tightening):
     def tighten(self, nodes: Nodes, found: Bounds, cutoff: float) -> Bounds:
         with self._read_only(nodes):
             found = self._part.tighten(nodes, found, cutoff)
-        if found.regions is None:
-            raise Violation(self._name, "it returned no regions; use dataclasses.replace on what it was given")
+        check_bounds(self._name, found, nodes, self._auditor.width, is_tightened=True)
         self._auditor.bounds(self._name, nodes, found)
         return found

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from globopt.hooks import Region, Space
+from globopt.kernel.witnesses import has_own_tolerance, strictly_feasible
 from globopt.model import Array, Problem
-from globopt.solver.audit.points import strictly_feasible
 
 _RECENT = 200
 _ENOUGH = 6
@@ -125,7 +125,7 @@ class Sampler:
         origins = starts[self.rng.integers(len(starts), size=_STEPS)]
         directions = others[self.rng.integers(len(others), size=_STEPS)] - origins
         directions[::4] *= -1
-        if type(self.problem).feasible is not Problem.feasible:
+        if has_own_tolerance(self.problem):
             # A short step could stay within a tolerance that only the class knows. A longer one must do as well.
             with np.errstate(all="ignore"):
                 is_sound = self.problem.feasible(self.problem.tidy(origins + 1e-2 * directions))
