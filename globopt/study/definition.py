@@ -3,7 +3,7 @@
 import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,16 @@ class Contender:
     """The keyword arguments of `solve`."""
     is_scip: bool = False
     repeats: int = 1
+    varied: tuple[str, ...] = ()
+    """The roles in which alone it may differ from its rivals; any if empty."""
+    rivals: tuple[dict[str, Any], ...] = ()
+    """The options of all methods that share their other parts with it, its own among them."""
+
+    @property
+    def key(self) -> str:
+        """What its results are stored under. Where parts are held, they depend on the rivals too."""
+        shared = (self.varied, self.rivals) if self.varied else ()
+        return digest({"method": "auto"} | self.options, self.is_scip, self.repeats, *shared)
 
 
 @dataclass(frozen=True)
@@ -44,7 +54,7 @@ class Study:
 
     def pairs(self) -> Iterator[tuple[Instance, Contender, str]]:
         """Yield the runs, each with the key that its result is stored under."""
-        keys = [digest({"method": "auto"} | one.options, one.is_scip, one.repeats) for one in self.contenders]
+        keys = [one.key for one in self.contenders]
         for instance in self.instances:
             for contender, key in zip(self.contenders, keys, strict=True):
                 yield instance, contender, f"{instance.key}-{key}"
@@ -79,6 +89,10 @@ def _from_keys(keys: dict[str, Any], folder: Path, name: str) -> Study:
     limits = {"time_limit": DEFAULT_TIME_LIMIT} | _given(settings, Limits.__struct_fields__)
     _check_limits(limits)
     contenders = [Contender(label, limits | own, repeats=settings.repeats) for label, own in _methods(settings)]
+    if varied := names(settings.vary):
+        rivals = tuple(contender.options for contender in contenders)
+        _check_varied(varied, rivals)
+        contenders = [replace(contender, varied=varied, rivals=rivals) for contender in contenders]
     labelled = {contender.label: contender for contender in contenders}
     baseline = labelled.get(settings.baseline or "")
     if baseline is None and settings.baseline is not None:
@@ -90,6 +104,15 @@ def _from_keys(keys: dict[str, Any], folder: Path, name: str) -> Study:
     if count > 1:
         raise InputError(f"{label!r} stands twice; give one of them another label", "methods")
     return Study(settings.name or name, expand(settings.instances, folder), contenders, baseline, settings)
+
+
+def _check_varied(varied: tuple[str, ...], rivals: tuple[dict[str, Any], ...]) -> None:
+    for role in varied:
+        if role not in ROLES:
+            raise InputError(f"{role!r} is not a role; {suggestion(role, ROLES)}", "vary")
+    for role in ROLES:
+        if role not in varied and len({options.get(role) for options in rivals}) > 1:
+            raise InputError(f"the methods also differ in the {role}; name the same one in all, or add it here", "vary")
 
 
 def _check_order(keys: Mapping[str, Any]) -> None:

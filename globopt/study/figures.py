@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 
 from globopt.study.definition import Study
 from globopt.study.drawing import COLOURS, INK, caption, draw_convergence, logarithmic, rendered, styled
-from globopt.study.measures import Run, by_instance, grouped, performance_ratios
+from globopt.study.measures import Run, by_instance, comparable, grouped, performance_ratios
 
 _MOST_PANELS, _WIDTH = 12, 11.5
 _DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1)))
@@ -30,14 +30,18 @@ def pictures(study: Study, runs: Sequence[Run]) -> list[tuple[str, str, bytes]]:
             "color": INK if contender.is_scip else COLOURS[colour],
             "linestyle": _DASHES[turn % 4],
         }
-    found = []
+    found, common = [], comparable(runs)
     with styled():
-        if any(run.record.is_solved for run in runs):
+        if any(run.record.is_solved for run in common):
             note = (
                 "The share of the instances that a method solved within a factor of the best method on each "
                 "(Dolan and Moré). The left end is how often it won, and the right end how often it solved."
             )
-            found.append(("Performance profiles", note, rendered(_profiles(runs, styles), "svg")))
+            labels = {run.contender.label for run in common}
+            if (count := len(by_instance(common))) < len(study.instances):
+                note += f" It covers the instances that all these methods fit: {count} of {len(study.instances)}."
+            shown = {label: style for label, style in styles.items() if label in labels}
+            found.append(("Performance profiles", note, rendered(_profiles(common, shown), "svg")))
         if panels := _chosen(runs):
             note = (
                 "Solid lines are proved bounds and dotted lines the best points' values; a dot marks the end of a run."

@@ -5,7 +5,11 @@ import statistics
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
 
+from globopt.hooks.offers import ROLES
+from globopt.hooks.registry import catalog
 from globopt.study.definition import Contender
 from globopt.study.instances import Instance
 from globopt.study.records import Record
@@ -24,6 +28,17 @@ class Run:
     @property
     def fits(self) -> bool:
         return self.record.status != "unfit"
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        """The parts that ran, by role. A record lists them in the order of the roles."""
+        if len(self.record.parts) < 4:
+            return {}
+        partition, relaxation, branching, *lists, selection = self.record.parts
+        known = {part.name for part in catalog().parts if part.role == "tightening"}
+        tightenings = list(takewhile(lambda label: label.partition(":")[0] in known, lists))
+        joined = ("+".join(labels) or "none" for labels in (tightenings, lists[len(tightenings) :]))
+        return dict(zip(ROLES, (partition, relaxation, branching, *joined, selection), strict=True))
 
     @property
     def charged(self) -> float:
@@ -45,6 +60,9 @@ def by_instance(runs: Iterable[Run]) -> dict[str, list[Run]]:
 
 def contradictions(runs: Iterable[Run]) -> Iterator[tuple[Run, Run]]:
     """Yield each run whose bound rules out what a run on the same instance found, with the best such run."""
+    runs = list(runs)
+    # A failed run has a point only if its own bound ruled that point out.
+    yield from ((run, run) for run in runs if run.record.status == "error" and run.record.objective is not None)
     for rivals in by_instance(run for run in runs if run.record.seconds is not None).values():
         for claim in rivals:
             if witnesses := [other for other in rivals if _refutes(other, claim)]:
@@ -79,6 +97,19 @@ def speed_ups(runs: Iterable[Run], baseline: dict[str, float]) -> list[float]:
     return [max(baseline[run.instance.name], _TICK) / run.charged for run in runs if run.instance.name in baseline]
 
 
+def blocks(runs: Iterable[Run]) -> list[list[Run]]:
+    """Group the runs by the set of methods that fit their instance: the most methods first, then the most runs."""
+    found: dict[frozenset[str], list[Run]] = defaultdict(list)
+    for rivals in by_instance(run for run in runs if run.fits).values():
+        found[frozenset(run.contender.label for run in rivals)] += rivals
+    return [found[labels] for labels in sorted(found, key=lambda labels: (-len(labels), -len(found[labels])))]
+
+
+def comparable(runs: Iterable[Run]) -> list[Run]:
+    """Return the runs on the instances that all methods fit, or if there is none, on those that the most fit."""
+    return next(iter(blocks(runs)), [])
+
+
 def solved_by_all(runs: Sequence[Run]) -> set[str]:
     """Return the instances that were solved by every contender that solved any."""
     solvers = {run.contender.label for run in runs if run.record.is_solved}
@@ -90,8 +121,10 @@ def performance_ratios(runs: Sequence[Run], cost: Callable[[Run], float]) -> dic
     """Return, for each contender, its cost over the least on each instance: sorted, and infinite where unsolved.
 
     The share of ratios up to tau is its performance profile (Dolan and Moré, Math. Program. 91, 2002).
+    Only comparable runs count: a method has not failed on an instance that it does not fit.
     """
-    ratios: dict[str, list[float]] = {run.contender.label: [] for run in runs if run.fits}
+    runs = comparable(runs)
+    ratios: dict[str, list[float]] = {run.contender.label: [] for run in runs}
     for rivals in by_instance(runs).values():
         costs = {run.contender.label: cost(run) for run in rivals if run.record.is_solved}
         for label, found in ratios.items():

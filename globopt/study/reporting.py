@@ -39,7 +39,8 @@ class Report:
         self.runs, self.sizes, self.overall = (table.dictionaries() for table in self._csv.values())
         contradictions = summary.contradictions()
         self.contradictions = contradictions.dictionaries()
-        findings = (contradictions, summary.failures(), self._csv["overall"], self._csv["sizes"], summary.misfits())
+        findings = [contradictions, summary.failures(), summary.differences(), self._csv["overall"]]
+        findings += [summary.other_blocks(), self._csv["sizes"], summary.misfits()]
         self._findings = [table for table in findings if table.rows]
         self._appendix = [table for table in (summary.methods(), summary.environment()) if table.rows]
         self._status = f"Instances: {len(study.instances):,}. Methods: {len(study.contenders):,}. "

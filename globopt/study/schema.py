@@ -49,6 +49,7 @@ class StudyFile(Limits, kw_only=True):
     instances: list[InstanceTable]
     methods: list[str | MethodTable] = []
     grid: dict[str, Any] = {}
+    vary: Names | None = None
     baseline: str | None = None
     repeats: int = 1
     grace: float = 10.0

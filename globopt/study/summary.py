@@ -3,10 +3,23 @@
 import statistics
 from collections.abc import Sequence
 
+from globopt.hooks.offers import ROLES
 from globopt.study.definition import Study
-from globopt.study.measures import Run, contradictions, grouped, shifted_geometric_mean, solved_by_all, speed_ups
+from globopt.study.measures import (
+    Run,
+    blocks,
+    by_instance,
+    comparable,
+    contradictions,
+    grouped,
+    shifted_geometric_mean,
+    solved_by_all,
+    speed_ups,
+)
 from globopt.study.records import FAILED
+from globopt.study.schema import Limits
 from globopt.study.tables import Cell, Column, Table, words
+from globopt.study.text import factor
 
 
 def _count(value: float) -> str:
@@ -33,7 +46,7 @@ class Summary:
         """Return the geometric mean and the least, or nothing without a baseline."""
         if not self._baseline:
             return []
-        ratios = [] if runs[0].contender is self.study.baseline else speed_ups(runs, self._baseline)
+        ratios = speed_ups((run for run in runs if run.contender is not self.study.baseline), self._baseline)
         return [statistics.geometric_mean(ratios), min(ratios)] if ratios else [None, None]
 
     def contradictions(self) -> Table:
@@ -58,42 +71,87 @@ class Summary:
         note = "These count as unsolved. The option --retry runs them again."
         return Table("Failed runs", words("Instance", "Method", "Status", "Cause"), rows, note, is_alarm=True)
 
-    def overall(self) -> Table:
-        settings, common = self.study.settings, solved_by_all(self.runs)
+    def differences(self) -> Table:
+        """What differs between our methods on one and the same instance: parts, and options of the solve."""
+        keys = (*ROLES, "workers", *Limits.__struct_fields__)
+        ours = [run for run in self.runs if run.roles]
+        differing: dict[str, list[Run]] = {}
+        for rivals in by_instance(ours).values():
+            for key in keys:
+                if len({_setting(run, key) for run in rivals}) > 1:
+                    differing.setdefault(key, []).extend(rivals)
+        heads = [key for key in keys if key in differing]
         rows: list[list[Cell]] = []
-        for label, runs in self._by_method(self.runs).items():
-            records = [run.record for run in runs if run.instance.name in common and run.record.is_solved]
+        for label in self._by_method(ours) if heads else ():
+            used = ([_setting(run, key) for run in differing[key] if run.contender.label == label] for key in heads)
+            rows.append([label, *(", ".join(dict.fromkeys(settings)) for settings in used)])
+        if len(heads) == 1:
+            return Table(f"The methods differ in the {heads[0]} alone", words("Method", *heads), rows)
+        note = "A difference in the results may come from any of these."
+        title = f"The methods differ in {', '.join(heads[:-1])} and {''.join(heads[-1:])}"
+        return Table(title, words("Method", *heads), rows, note)
+
+    def _means(self, runs: Sequence[Run]) -> dict[str, list[Cell]]:
+        """Return each method's means and speed-ups over comparable runs."""
+        settings, solved, found = self.study.settings, solved_by_all(runs), {}
+        for label, own in self._by_method(runs).items():
+            records = [run.record for run in own if run.instance.name in solved and run.record.is_solved]
             counts = [_present(records, "nodes"), _present(records, "branchings")]
-            means = [shifted_geometric_mean([run.charged for run in runs], settings.time_shift)]
+            means = [shifted_geometric_mean([run.charged for run in own], settings.time_shift)]
             means += [shifted_geometric_mean(values, settings.node_shift) for values in counts]
-            rows.append([label, len(runs), _solved(runs), *means, *self._speed_up(runs)])
+            found[label] = [*means, *self._speed_up(own)]
+        return found
+
+    def _mean_columns(self) -> list[Column]:
         over = "Shifted geometric mean"
-        columns = [*words("Method"), Column("Runs"), Column("Solved"), Column("seconds", over)]
-        columns += [Column("nodes", over, _count), Column("branchings", over, _count)]
+        columns = [Column("seconds", over), Column("nodes", over, _count), Column("branchings", over, _count)]
+        return columns + [Column(head, "Speed-up", factor) for head in ("geometric mean", "least") if self._baseline]
+
+    def overall(self) -> Table:
+        settings, common, columns = self.study.settings, comparable(self.runs), self._mean_columns()
+        means, compared = self._means(common), self._by_method(common)
+        rows: list[list[Cell]] = [
+            [label, len(runs), _solved(runs), len(compared.get(label, ())), *means.get(label, [None] * len(columns))]
+            for label, runs in self._by_method(self.runs).items()
+        ]
         note = (
-            f"The shifts are {settings.time_shift:g} s and {settings.node_shift:g} nodes or branchings. An unsolved "
-            f"run counts as its time limit. Nodes and branchings are over the instances that all solved: {len(common)}."
+            "Runs are on the instances that a method fits. The means compare the methods on those that "
+            f"{'all' if len(means) == len(rows) else 'the most'} of them fit: {len(by_instance(common))}. "
+            "An unsolved run counts as its time limit. "
+            f"Nodes and branchings are over the instances that all solved: {len(solved_by_all(common))}. "
+            f"The shifts are {settings.time_shift:g} s and {settings.node_shift:g} nodes or branchings."
         )
         if self.study.baseline and self._baseline:
-            columns += [Column("geometric mean", "Speed-up"), Column("least", "Speed-up")]
-            note += f" A speed-up is the time of {self.study.baseline.label} over the method's."
-        return Table("Overall", columns, rows, note)
+            note += f" Faster and slower are against {self.study.baseline.label}."
+        return Table("Overall", [*words("Method"), *map(Column, ("Runs", "Solved", "Compared")), *columns], rows, note)
+
+    def other_blocks(self) -> Table:
+        """The comparisons that `overall` leaves out."""
+        rows: list[list[Cell]] = []
+        for block in blocks(self.runs)[1:]:
+            if len(methods := self._by_method(block)) > 1:
+                for label, means in self._means(block).items():
+                    rows.append([_where(methods[label]), label, len(methods[label]), _solved(methods[label]), *means])
+        columns = [*words("Instances", "Method"), Column("Runs"), Column("Solved"), *self._mean_columns()]
+        return Table("On the instances that only some methods fit", columns, rows, is_grouped=True)
 
     def by_size(self) -> Table:
         rows: list[list[Cell]] = []
         for group, members in grouped(self.runs, lambda run: run.instance.group).items():
+            common = self._by_method(comparable(members))
             for label, runs in self._by_method(members).items():
                 row: list[Cell] = [group, label, len(runs), _solved(runs)]
                 for measure in ("seconds", "nodes", "branchings"):
-                    values = _present([run.record for run in runs], measure)
+                    values = _present([run.record for run in common.get(label, runs)], measure)
                     row += [min(values), statistics.fmean(values), max(values)] if values else [None] * 3
-                rows.append(row + self._speed_up(runs)[:1])
+                rows.append(row + self._speed_up(common.get(label, runs))[:1])
         columns = [*words("Instances", "Method"), Column("Runs"), Column("Solved")]
         columns += [Column(head, "Seconds") for head in ("min", "mean", "max")]
         columns += [Column(head, over, _count) for over in ("Nodes", "Branchings") for head in ("min", "mean", "max")]
-        columns += [Column("Speed-up")] if self._baseline else []
+        columns += [Column("Speed-up", show=factor)] if self._baseline else []
         note = (
-            "Nodes are regions bounded, and branchings regions split. A run that met a limit counts as far as it got."
+            "Nodes are regions bounded, and branchings regions split. A run that met a limit counts as far as it got. "
+            "Where a method fits only some instances of a size, all are measured on those."
         )
         return Table("By size", columns, rows, note, is_grouped=True)
 
@@ -101,8 +159,7 @@ class Summary:
         rows: list[list[Cell]] = []
         for label, runs in grouped((run for run in self.runs if not run.fits), lambda run: run.contender.label).items():
             for reason, same in grouped(runs, lambda run: run.record.message or "").items():
-                where = same[0].instance.name + (f" and {len(same) - 1} more" if len(same) > 1 else "")
-                rows.append([label, "all" if len(same) == len(self.study.instances) else where, reason])
+                rows.append([label, "all" if len(same) == len(self.study.instances) else _where(same), reason])
         return Table("Combinations that do not fit", words("Method", "Instances", "Reason"), rows)
 
     def methods(self) -> Table:
@@ -131,6 +188,15 @@ class Summary:
         columns = [*words("Instance", "Group", "Method", "Status"), Column("Objective", show=_exact)]
         columns += [Column("Bound", show=_exact), *map(Column, ("Seconds", "Nodes", "Branchings")), *words("Message")]
         return Table("All runs", columns, rows, is_grouped=True)
+
+
+def _setting(run: Run, key: str) -> str:
+    """Return the part that a run had in a role, or the value of one of its options."""
+    return run.roles[key] if key in ROLES else str(run.contender.options.get(key, "default"))
+
+
+def _where(runs: Sequence[Run]) -> str:
+    return runs[0].instance.name + (f" and {len(runs) - 1} more" if len(runs) > 1 else "")
 
 
 def _solved(runs: Sequence[Run]) -> int:

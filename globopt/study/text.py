@@ -21,6 +21,12 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:#.{digits}g}".rstrip(".")
 
 
+def factor(speed_up: float) -> str:
+    """Return a ratio of times as "12.5x faster" or "1,240x slower"."""
+    size = float(f"{max(speed_up, 1 / speed_up):.3g}")
+    return "the same" if size == 1 else f"{number(size)}x {'faster' if speed_up > 1 else 'slower'}"
+
+
 def as_html(text: str) -> str:
     return html.escape(printable(text))
 

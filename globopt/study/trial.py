@@ -9,9 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from globopt.errors import InputError, Unfit
+from globopt.hooks.violation import Violation
+from globopt.model import Problem
 from globopt.solver.solve import solve
 from globopt.study import scip
 from globopt.study.definition import Contender
+from globopt.study.holding import held_parts
 from globopt.study.records import Record
 from globopt.study.trace import Trace, restated, sample
 
@@ -41,19 +44,22 @@ class Trials:
     def __init__(self, starting: Callable[[], None]) -> None:
         self._starting, self._loads = starting, _Loads()
         self._warm: set[tuple[str, str]] = set()
+        self._held: tuple[Any, dict[str, Any]] = None, {}
 
     def run(self, task: Task) -> Record:
         try:
             return self._with_scip(task) if task.contender.is_scip else self._timed(task)
         except Unfit as reason:
             return Record(status="unfit", message=str(InputError(reason.cause, reason.field)))
+        except Violation as violation:
+            return _refuted(pickle.loads(task.problem), violation)
         except InputError as error:
             return Record(status="error", message=str(error))
         except Exception as error:
             return Record(status="error", message=f"{type(error).__name__}: {error}")
 
     def _timed(self, task: Task) -> Record:
-        options = task.contender.options
+        options = task.contender.options | self._held_parts(task)
         if (use := (pickle.loads(task.problem).kind, task.contender.label)) not in self._warm:
             brief = options | {key: min(most, options.get(key, most)) for key, most in _WARM_UP.items()}
             self._settled(task, brief, tries=3)
@@ -63,6 +69,13 @@ class Trials:
             records.append(self._settled(task, options, tries=2))
         median = statistics.median_high(record.seconds or 0.0 for record in records)
         return next(record for record in records if record.seconds == median)
+
+    def _held_parts(self, task: Task) -> dict[str, Any]:
+        """The runs on one instance come in a row, and share the answer."""
+        varied, rivals = task.contender.varied, task.contender.rivals
+        if varied and self._held[0] != (question := (task.problem, varied, rivals)):
+            self._held = question, held_parts(pickle.loads(task.problem), rivals, varied, self._starting)
+        return self._held[1] if varied else {}
 
     def _settled(self, task: Task, options: dict[str, Any], tries: int) -> Record:
         """Solve, and again if code was imported, compiled or loaded meanwhile."""
@@ -105,6 +118,16 @@ class Trials:
             nodes=found["nodes"],
             trace=[(seconds, bound, objective)],
         )
+
+
+def _refuted(problem: Problem, violation: Violation) -> Record:
+    """Return the record of a run in which a part was shown to be wrong, with the bound and the point's value."""
+    record = Record(status="error", message=str(violation))
+    if violation.contradiction is not None:
+        result = restated(problem, *(problem.sign * cost for cost in violation.contradiction))
+        _, record.bound, record.objective = sample(0.0, result)
+        record.sense = result.sense  # type: ignore[assignment]
+    return record
 
 
 class _Loads:

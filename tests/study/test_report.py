@@ -158,3 +158,37 @@ def test_a_study_in_which_nothing_was_solved_has_a_report(tmp_path):
     assert [(row["solved"], row["shifted_geometric_mean_seconds"]) for row in report.overall] == [
         (0, pytest.approx(60))
     ]
+
+
+def test_methods_are_compared_on_the_instances_that_all_fit(tmp_path):
+    methods = [{"label": label, "node_limit": at} for at, label in enumerate("abc")]
+    unfit = Record(status="unfit")
+    rows = [[solved(1.0), solved(1242.0), solved(0.25)], [solved(50.0), solved(25.0), unfit], [solved(), unfit, unfit]]
+    report, runs = reported(tmp_path, rows, methods=methods, baseline="a")
+    assert [(row["runs"], row["solved"], row["compared"]) for row in report.overall] == [
+        (3, 3, 1),
+        (2, 2, 1),
+        (1, 1, 1),
+    ]
+    assert [row["shifted_geometric_mean_seconds"] for row in report.overall] == pytest.approx([1, 1242, 0.25])
+    assert [row["seconds_mean"] for row in report.sizes] == [1, 1242, 0.25]
+    assert performance_ratios(runs, lambda run: run.charged) == {"a": [4], "b": [4968], "c": [1]}
+    overall, _, others = (tmp_path / "report.md").read_text().partition("only some methods fit")
+    assert "1,240x slower" in overall
+    assert "4.00x faster" in overall
+    assert "2.00x faster" in others
+    assert "all these methods fit: 1 of 3" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.parametrize(
+    ("parts", "title"),
+    [
+        ("cone secant bisection local-search best-bound", "the partition alone"),
+        ("cone hull bisection lagrangian local-search best-bound", "partition, relaxation and tightening"),
+    ],
+)
+def test_the_report_opens_with_the_parts_that_differ(tmp_path, parts, title):
+    first = solved(parts=["rectangle", "secant", "bisection", "local-search", "best-bound"])
+    reported(tmp_path, [[first, solved(parts=parts.split())]])
+    assert re.findall("## (.*)", (tmp_path / "report.md").read_text())[0] == f"The methods differ in {title}"
