@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from globopt.bounds.integers import WHOLE, round_inwards
 from globopt.hooks import Nodes
 from globopt.lp import LinearProgram, LpSolution, Warm
 from globopt.lp.dense import CUTOFF, INFEASIBLE, OPTIMAL, UNFINISHED, basis_of, restart
@@ -13,6 +14,7 @@ from globopt.model import Array, dense
 from globopt.numerics import ROUNDOFF
 from globopt.runtime import current
 from globopt_concave import nodes
+from globopt_concave.inseparable import Inseparable
 from globopt_concave.model import SplitProblem
 from globopt_concave.nodes import Results
 from globopt_concave.program import least_widths
@@ -57,7 +59,7 @@ def count_work(results: Results) -> None:
 
 
 class General:
-    """For large sparse LPs and for HiGHS, and the plain twin of the kernels."""
+    """For large sparse LPs, for HiGHS and for callables, and the plain twin of the kernels."""
 
     def __init__(self, model: SplitProblem) -> None:
         self.model, parts, polytope = model, model.parts, model.polytope
@@ -66,11 +68,15 @@ class General:
         self._polytope = polytope.with_rows(parts.forms[self._others], *np.zeros((2, len(self._others))))
         self._program = LinearProgram(self._polytope)
         self._widths = least_widths(parts, polytope, model.lower, model.upper)
+        self._rest = None if parts.rest is None else Inseparable(model)
 
     def relax(self, batch: Batch, index: int, enough: float) -> None:
         """Solve a node's secant LP."""
         parts, box, results, warm = self.model.parts, batch.boxes[index], batch.results, batch.warm[index]
         slopes, intercepts, cost, offset = self._secants(box)
+        if offset == np.inf:
+            results.bound[index] = np.inf
+            return
         self._program.set_cost(cost)
         self._confine(self._program, box)
         solution = self._program.solve(warm if isinstance(warm, Warm) else None, enough - offset)
@@ -80,7 +86,12 @@ class General:
         if solution.x is not None:
             t = np.clip(parts.forms @ solution.x, *box)
             results.t[index], results.errors[index] = t, parts.values(t) - slopes * t - intercepts
-            if (level := self.model.function(solution.x)) < results.least[index]:
+            level, values = self.model.function(solution.x), t[self.model.integers]
+            if self._rest is not None:
+                self._rest.charge(level - solution.value - offset, box, results.errors[index])
+            if not (level < np.inf and (np.abs(values - values.round()) <= WHOLE).all()):
+                level = np.inf
+            if level < results.least[index] or results.least[index] == np.inf:
                 results.least[index], results.x[index] = level, solution.x
 
     def reduce(self, batch: Batch, index: int, level: float, enough: float) -> None:
@@ -94,9 +105,7 @@ class General:
             prices = solution.reduced_costs[parts.columns]
             prices[self._others] = solution.duals[self._rows]
             lines = np.array(parts.secants(*box))
-            if not nodes.cut_all(
-                parts.table, self._widths, box, box.copy(), lines, prices, level - results.latest[index]
-            ):
+            if not self._cut(box, box.copy(), lines, prices, level - results.latest[index]):
                 results.bound[index] = np.inf
                 return
             self.relax(batch, index, enough)
@@ -109,6 +118,8 @@ class General:
         if results.latest[index] == -np.inf:
             return
         slopes, intercepts, cost, offset = self._secants(box)
+        if not abs(offset) < np.inf:
+            return
         program, ends = LinearProgram(self._polytope), box.copy()
         program.add_rows(cost[None], -np.inf, np.nextafter(level - offset, np.inf))
         self._confine(program, box)
@@ -117,20 +128,30 @@ class General:
                 program.set_cost(sign * dense(parts.forms[[k]])[0])
                 ends[side, k] = sign * max(program.solve().bound, sign * box[side, k])
         lines, prices = np.array([slopes, intercepts]), np.zeros(len(slopes))
-        if nodes.cut_all(parts.table, self._widths, box, ends, lines, prices, level - results.latest[index]):
+        if self._cut(box, ends, lines, prices, level - results.latest[index]):
             self.relax(batch, index, enough)
             self.reduce(batch, index, level, enough)
         else:
             results.bound[index] = np.inf
+
+    def _cut(self, box: Array, ends: Array, lines: Array, prices: Array, gap: float) -> bool:
+        is_left = nodes.cut_all(self.model.parts.table, self._widths, box, ends, lines, prices, gap)
+        return is_left and round_inwards(box[0], box[1], self.model.integers)
 
     def _secants(self, box: Array) -> tuple[Array, Array, Array, float]:
         """Return the secants' slopes and intercepts, and the LP's cost and its constant, rounded down."""
         parts, polytope = self.model.parts, self.model.polytope
         slopes, intercepts = parts.secants(*box)
         cost, sizes = parts.linear + slopes @ parts.forms, np.abs(parts.linear) + np.abs(slopes) @ abs(parts.forms)
-        offset = parts.constant - parts.error + intercepts.sum()
-        offset += nodes.round_down(cost, sizes, polytope.lower, polytope.upper, len(parts))
-        rounding = (len(parts) + 3) * ROUNDOFF * (abs(parts.constant) + np.abs(intercepts).sum())
+        heights = list(intercepts)
+        for columns, plane in self._rest.planes(box) if self._rest else ():
+            if plane.intercept == np.inf:
+                return slopes, intercepts, cost, np.inf
+            cost[columns], sizes[columns] = cost[columns] + plane.slopes, sizes[columns] + np.abs(plane.slopes)
+            heights.append(plane.intercept)
+        offset = parts.constant - parts.error + np.sum(heights)
+        offset += nodes.round_down(cost, sizes, polytope.lower, polytope.upper, len(heights))
+        rounding = (len(heights) + 3) * ROUNDOFF * (abs(parts.constant) + np.abs(heights).sum())
         return slopes, intercepts, cost, float(offset - rounding)
 
     def _confine(self, program: LinearProgram, box: Array) -> None:

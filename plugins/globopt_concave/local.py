@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from globopt.bounds.integers import dive, rounded
 from globopt.hooks import Heuristic, Setup
 from globopt.lp import LinearProgram
 from globopt.lp.dense import OPTIMAL
@@ -25,6 +26,8 @@ def local_search(setup: Setup) -> Heuristic:
         from globopt_concave.factors import product_search
 
         return product_search(setup.model)
+    if len(setup.model.integers):
+        return DivingDescent(setup.model)
     return CompiledDescent(setup.model) if setup.model.is_dense else Descent(setup.model)
 
 
@@ -43,7 +46,7 @@ class Descent(Heuristic):
         if start is None and (start := self._vertex(0 * parts.linear)) is None:
             return None
         better = self.improve(start)
-        return start[None] if better is None else better
+        return start[None] if better is None else np.vstack([better, start])
 
     def improve(self, start: Array) -> Array | None:
         function, best, least = self.model.function, None, np.inf
@@ -59,6 +62,15 @@ class Descent(Heuristic):
     def _vertex(self, cost: Array) -> Array | None:
         self._program.set_cost(cost)
         return self._program.solve().x
+
+
+class DivingDescent(Descent):
+    """`Descent` among whole points: a dive stands for each LP."""
+
+    def _vertex(self, cost: Array) -> Array | None:
+        integers = self.model.parts.columns[self.model.integers]
+        self._program.set_cost(cost)
+        return dive(self._program, rounded(self.model.polytope, integers), integers)
 
 
 class CompiledDescent(Heuristic):

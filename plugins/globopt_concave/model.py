@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from globopt.bounds.integers import round_inwards, rounded
 from globopt.bounds.planes import Planes
 from globopt.bounds.separable import Separable, split
-from globopt.errors import InputError, Unfit
+from globopt.errors import Infeasible, InputError, Unfit
 from globopt.hooks import Setup
 from globopt.lp import minima, ranges
 from globopt.lp.dense import start, suits_dense
@@ -39,6 +40,8 @@ class SplitProblem:
     lower: Array
     upper: Array
     """Finite ranges of the forms over the polytope, within the function's domain. They need not be tight."""
+    integers: Array
+    """The forms that are integer variables."""
     in_logs: bool = False
     """Whether the function is the logarithm of the cost."""
     is_cut: bool = False
@@ -103,7 +106,7 @@ class SplitProblem:
     @cached_property
     def program(self) -> DenseProblem:
         """The arrays for the compiled kernels."""
-        return DenseProblem.of(self.parts, self.polytope, self.lower, self.upper)
+        return DenseProblem.of(self.parts, self.polytope, self.lower, self.upper, self.integers)
 
     @cached_property
     def home(self) -> Array:
@@ -113,7 +116,7 @@ class SplitProblem:
 
 def concave_model(problem: Problem, objective: Function) -> SplitProblem:
     """Check the curvature and the domain, and find the forms."""
-    polytope = boxed(problem.polytope, objective)
+    polytope = _whole_box(problem, objective)
     curvature = "concave" if problem.sign > 0 else "convex"
     fitting = "dc" if objective.terms or objective.callables else "quadratic"
     advice = f"the class {fitting} takes any curvature"
@@ -124,13 +127,16 @@ def concave_model(problem: Problem, objective: Function) -> SplitProblem:
         objective.check(curvature, lambda argument: ranges(polytope, argument.A, argument.b), advice)
         needs_lps = True
     function = objective if problem.sign > 0 else -objective
-    parts = split(function, polytope.lower, polytope.upper)
+    parts = split(function, polytope.lower, polytope.upper, problem.integers)
+    if len(problem.integers) and parts.rest is not None:
+        branched = np.union1d(problem.integers, parts.rest.nonlinear_variables())
+        parts = split(function, polytope.lower, polytope.upper, branched)
     lower, upper = _over_box(parts, polytope)
     if needs_lps or (objective.terms and not _deepest(parts, lower, upper) > -_DEEP):
         lower, upper = ranges(polytope, parts.forms)
         if np.isfinite(upper - lower).all() and not _deepest(parts, lower, upper) > -_OVERFLOW:
             raise InputError("overflows on the feasible set; rescale it", "objective")
-    model = _finished(function, parts, polytope, lower, upper, in_logs=False)
+    model = _finished(function, parts, polytope, lower, upper, problem.integers, in_logs=False)
     callables = tuple(Planes(one, problem.polytope) for one in function.callables)
     for planes in callables:
         planes.check_continuous()
@@ -140,14 +146,14 @@ def concave_model(problem: Problem, objective: Function) -> SplitProblem:
 def product_model(problem: Problem, factors: Affine, exponents: Array) -> SplitProblem:
     """Check that the factors are positive, and take logarithms: sum_k p_k log t_k is concave in the factors t."""
     function = Function(0.0, np.zeros(problem.size), terms=(Term("log", factors, exponents),))
-    polytope = boxed(problem.polytope, function)
-    parts = split(function, polytope.lower, polytope.upper)
+    polytope = _whole_box(problem, function)
+    parts = split(function, polytope.lower, polytope.upper, problem.integers)
     ends = np.array(ranges(polytope, parts.forms))
     if not (parts.constant > -np.inf and (parts.values(ends) > -np.inf).all()):
         raise not_positive(minima(polytope, factors.A, factors.b).bounds)
     if parts.constant + parts.values(ends).min(axis=0).sum() > math.log(_OVERFLOW):
         raise InputError("their product overflows on the feasible set; rescale them", "factors")
-    return _finished(function, parts, polytope, ends[0], ends[1], in_logs=True)
+    return _finished(function, parts, polytope, ends[0], ends[1], problem.integers, in_logs=True)
 
 
 def not_positive(least: Array) -> InputError:
@@ -167,6 +173,10 @@ def model_of(setup: Setup) -> SplitProblem:
     return setup.model
 
 
+def _whole_box(problem: Problem, function: Function) -> Polytope:
+    return rounded(boxed(rounded(problem.polytope, problem.integers, 0.0), function), problem.integers)
+
+
 def _deepest(parts: Separable, lower: Array, upper: Array) -> float:
     return float(parts.values(np.array([lower, upper])).min(initial=0.0))
 
@@ -178,13 +188,18 @@ def _over_box(parts: Separable, polytope: Polytope) -> tuple[Array, Array]:
 
 
 def _finished(
-    function: Function, parts: Separable, polytope: Polytope, lower: Array, upper: Array, in_logs: bool
+    function: Function, parts: Separable, polytope: Polytope, lower: Array, upper: Array, integers: Array, in_logs: bool
 ) -> SplitProblem:
     whole = polytope
     if (polytope.upper - polytope.lower).max() > WIDE:
-        polytope, lower, upper = confined(function, parts, polytope, lower, upper)
+        polytope, lower, upper = confined(function, parts, polytope, lower, upper, integers)
     # A variable's own bounds are exact, and a root or a fixed charge feels the least overshoot.
     own = parts.columns >= 0
     lower = np.where(own, np.maximum(lower, polytope.lower[parts.columns]), lower)
     upper = np.where(own, np.minimum(upper, polytope.upper[parts.columns]), upper)
-    return SplitProblem(function, parts, polytope, lower, np.maximum(lower, upper), in_logs, polytope is not whole)
+    forms = np.flatnonzero(np.isin(parts.columns, integers)) if len(integers) else integers
+    if len(forms) and not round_inwards(lower, upper, forms):
+        raise Infeasible("an integer variable has no whole value in its range")
+    return SplitProblem(
+        function, parts, polytope, lower, np.maximum(lower, upper), forms, in_logs, polytope is not whole
+    )

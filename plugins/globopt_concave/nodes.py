@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from globopt.bounds.integers import WHOLE, round_inwards
 from globopt.bounds.separable import secant, shrink, value
 from globopt.compiled import borrowing, compiled, vectorised
 from globopt.lp.dense import FAILED, OPTIMAL, multipliers, pivots, point, reduce_ranges, replace_row, solve
@@ -33,9 +34,9 @@ class Results(NamedTuple):
     """The bound of the latest LP, to which the multipliers belong."""
     status: Array
     least: Array
-    """The least value of the function seen."""
+    """The least value of the function seen, at a point whose integer variables are whole."""
     x: Array
-    """The point with that value."""
+    """The point with that value. Until there is one, the latest point, which may be worth rounding; or NaN."""
     t: Array
     """The forms at the latest LP's point."""
     errors: Array
@@ -47,7 +48,7 @@ class Results(NamedTuple):
     def blank(cls, count: int, size: int, forms: int) -> "Results":
         """Return the results for nodes of which nothing is known."""
         levels, points = _UNKNOWN.repeat(count, axis=1), np.full((2, count, forms), np.nan)
-        status, x = np.full(count, FAILED, np.int64), np.empty((count, size))
+        status, x = np.full(count, FAILED, np.int64), np.full((count, size), np.nan)
         return cls(levels[0], levels[1], status, levels[2], x, points[0], points[1], np.zeros(2, np.int64))
 
 
@@ -122,7 +123,10 @@ def _note_point(problem: DenseProblem, x: Array, results: Results, node: int) ->
         level += problem.linear[j] * x[j]
     for k in range(len(problem.targets)):
         level += value(problem.table, k, x[problem.targets[k]])
-    if level < results.least[node]:
+    for k in problem.integers:
+        if abs(x[problem.targets[k]] - np.rint(x[problem.targets[k]])) > WHOLE:
+            level = math.inf
+    if level < results.least[node] or results.least[node] == math.inf:
         results.least[node] = level
         for j in range(len(problem.linear)):
             results.x[node, j] = x[j]
@@ -172,7 +176,8 @@ def _tighten(
         return False
     for k in range(count):
         ends[0, k], ends[1, k] = lp.lower[targets[k]], lp.upper[targets[k]]
-    return cut_all(problem.table, problem.widths, box, ends, lp.lines, prices, gap)
+    is_left = cut_all(problem.table, problem.widths, box, ends, lp.lines, prices, gap)
+    return is_left and round_inwards(box[0], box[1], problem.integers)
 
 
 @compiled
@@ -282,7 +287,8 @@ def probe(
                 t = x[problem.targets[other]]
                 seen[0, other], seen[1, other] = min(seen[0, other], t), max(seen[1, other], t)
         low, high = (low, min(high, -bound)) if sign < 0 else (max(low, bound), high)
-        if not _cut(problem.table, problem.widths, box, k, low, high, lp.lines, 0.0, gap):
+        is_left = _cut(problem.table, problem.widths, box, k, low, high, lp.lines, 0.0, gap)
+        if not (is_left and round_inwards(box[0], box[1], problem.integers)):
             results.bound[node] = math.inf
             break
         lp.lower[target], lp.upper[target] = box[0, k], box[1, k]

@@ -33,8 +33,10 @@ def _fastest(model: Any) -> Method:
 
     if not isinstance(model, SplitProblem):
         return _CURVED_FACTORS
+    if model.callables and len(model.integers):
+        return _SEPARABLE
     if model.parts.rest is not None:
-        return _INSEPARABLE if model.callables or model.is_cut else _GENERAL
+        return _INSEPARABLE if model.callables or (model.is_cut and not len(model.integers)) else _GENERAL
     return _PRODUCT if model.in_logs and model.is_dense else _SEPARABLE
 
 
@@ -49,9 +51,10 @@ def globopt_problem_classes() -> list[type[Problem]]:
 
 @hookimpl
 def globopt_parts() -> list[Part]:
+    secant = _part("relaxation", "secant", "secant:Secant", "Secants of the univariate terms", _BOXES)
     outer = _part("relaxation", "outer", "factors:Outer", "Tangents of curved factors; option probes", _BOXES)
     return [
-        _part("relaxation", "secant", "secant:Secant", "Secants of the univariate terms", _BOXES),
+        replace(secant, integers=True),
         _part("relaxation", "envelope", "simplicial:envelope", "The convex envelope on the simplex", _SIMPLICES),
         _part("relaxation", "two-phase", "simplicial:TwoPhase", "The envelope on its box (Nagai 3.3)", _SIMPLICES),
         _part("relaxation", "revised", "simplicial:Revised", "The envelope everywhere (Nagai 4.3)", _SIMPLICES),

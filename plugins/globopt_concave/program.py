@@ -25,20 +25,22 @@ class DenseProblem(NamedTuple):
     targets: Array
     widths: Array
     """For each form, the width below which its range is not reduced."""
+    integers: Array
+    """The forms that are integer variables."""
     table: Array
     linear: Array
     constant: float
     free_row: int
 
     @classmethod
-    def of(cls, parts: Separable, polytope: Polytope, lower: Array, upper: Array) -> "DenseProblem":
+    def of(cls, parts: Separable, polytope: Polytope, lower: Array, upper: Array, integers: Array) -> "DenseProblem":
         """Return the arrays of a split function whose forms have these ranges."""
         rows, linear = np.ascontiguousarray(dense(polytope.A)), np.array(parts.linear)
         floors = np.concatenate([polytope.lower, polytope.row_lower])
         ceilings = np.concatenate([polytope.upper, polytope.row_upper])
         arrays = _assemble(rows, floors, ceilings, dense(parts.forms), parts.columns, lower, upper)
         widths = least_widths(parts, polytope, lower, upper)
-        return cls(*arrays, widths, parts.table, linear, parts.constant - parts.error, len(rows))
+        return cls(*arrays, widths, integers, parts.table, linear, parts.constant - parts.error, len(rows))
 
 
 def least_widths(parts: Separable, polytope: Polytope, lower: Array, upper: Array) -> Array:

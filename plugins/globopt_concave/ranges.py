@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from globopt.bounds.integers import dive, rounded
 from globopt.bounds.separable import Separable, asymptote, shrink, value
 from globopt.errors import Infeasible, InputError
 from globopt.lp import LinearProgram, enclose, propagate, ranges
@@ -34,7 +35,7 @@ def nonlinear_arguments(parts: Separable) -> Matrix:
 
 
 def confined(
-    function: Function, parts: Separable, polytope: Polytope, lower: Array, upper: Array
+    function: Function, parts: Separable, polytope: Polytope, lower: Array, upper: Array, integers: Array
 ) -> tuple[Polytope, Array, Array]:
     """Return a polytope with a minimiser in it on which every nonlinear argument is bounded, and the forms' ranges.
 
@@ -57,13 +58,17 @@ def confined(
             raise Infeasible("no point meets the linear constraints")
         if solution.x is None:
             break
+        point = solution.x
+        if len(integers):
+            point = dive(LinearProgram(polytope, cost), rounded(polytope, integers), integers)
         if turn == 0 and (solution.ray is not None or (is_open and floor == -np.inf)):
-            Rays.of_functions(polytope, function).check(solution.x[None])
+            if point is not None:
+                Rays.of_functions(polytope, function, integers=integers).check(point[None])
             if not is_open:
                 raise InputError("the objective may have no bound, but no ray proves it; bound the variables", "bounds")
-        if not (is_huge and np.isfinite(solution.bound + floor)):
+        if point is None or not (is_huge and np.isfinite(solution.bound + floor)):
             break
-        known = min(known, float(function(solution.x)))
+        known = min(known, float(function(point)))
         ceiling = known - floor + _MARGIN * (1 + abs(known) + abs(floor))
         cut = polytope.with_rows(cost[None], np.array([-np.inf]), np.array([ceiling]))
         before = ends.copy()

@@ -4,12 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
+from globopt.bounds.integers import WHOLE, PseudoCosts, round_inwards
 from globopt.errors import Unfit
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Space, Tightening
 from globopt.model import Array
 from globopt.partitions import LargestError, Rectangle
 from globopt_concave.backends import Batch, Compiled, General, count_work
 from globopt_concave.model import model_of
+from globopt_concave.nodes import Results
 
 _CELLS_IN_A_BATCH = 400_000
 _LARGEST_BATCH = 128
@@ -20,6 +22,8 @@ _WORTH_PROBING = 1e-3
 """A form is probed if its secant errs by this share of the gap."""
 _PROGRESS = 1e-13
 """A point that improves by less than this share is the incumbent again."""
+_EXPLAINED = 0.5
+"""While the secants' errors are above this share of the gap, they are branched on before any fraction."""
 _QUARTERS = np.array([[0.0], [0.25], [0.75], [1.0]])
 
 
@@ -27,17 +31,19 @@ class Secant(Relaxation):
     """min linear'x + sum_k secant_k(t_k) over the polytope, with each form t_k kept to its side of the rectangle.
 
     A concave function lies above its secant, so this is a lower bound, and it is exact at the corners.
+    Integer variables are forms too, whose ranges are rounded inwards.
     Source: Falk and Soland, An algorithm for separable nonconvex programming problems (1969).
     """
 
     def __init__(self, setup: Setup) -> None:
         self.model = model = model_of(setup)
-        if (rest := model.parts.rest) is not None:
+        if (rest := model.parts.rest) is not None and not len(model.integers):
             name = (rest.terms or rest.callables)[0].field
             raise Unfit(f"{name} is not a sum of univariate functions; use the partition simplex or cone")
         self._gaps = setup.abs_gap, setup.rel_gap
         self.space = Space(model.lower, model.upper, model.coordinates)
         self.backend = Compiled(model) if model.is_dense else General(model)
+        self._pseudo_costs = PseudoCosts(len(model.integers))
         if model.is_dense:
             self.batch_size = min(max(_CELLS_IN_A_BATCH // model.program.A.size, 2), _LARGEST_BATCH)
 
@@ -48,8 +54,17 @@ class Secant(Relaxation):
     def bound(self, nodes: Nodes, cutoff: float) -> Bounds:
         level, enough = self.levels(cutoff)
         batch = Batch.blank(nodes, self.model.polytope.size)
-        for index in range(len(nodes)):
-            self.backend.relax(batch, index, enough)
+        integers, results = self.model.integers, batch.results
+        for index, box in enumerate(batch.boxes):
+            if len(integers) and not round_inwards(box[0], box[1], integers):
+                results.bound[index] = np.inf
+            else:
+                self.backend.relax(batch, index, enough)
+        if len(integers) and nodes.points is not None:
+            with np.errstate(invalid="ignore"):
+                before = np.log(nodes.bounds) if self.model.in_logs else nodes.bounds
+                gains = np.minimum(results.bound, level) - before
+            self._pseudo_costs.learn(nodes.points[:, integers], batch.boxes[:, :, integers], gains)
         return self.bounds(batch, level)
 
     def bounds(self, batch: Batch, level: float) -> Bounds:
@@ -57,15 +72,33 @@ class Secant(Relaxation):
         results, best = batch.results, float(batch.results.least.min())
         count_work(results)
         is_better = best + self.model.parts.error + _PROGRESS * abs(best) < level
+        candidates, errors = results.x[results.least < level] if is_better else None, results.errors
+        if len(self.model.integers):
+            candidates, errors = results.x[~np.isnan(results.x[:, 0])], self._with_fractions(results, level)
         return Bounds(
             self.model.cost(results.bound),
-            results.x[results.least < level] if is_better else None,
+            candidates,
             points=results.t,
-            errors=results.errors,
+            errors=errors,
             regions=Rectangle(batch.boxes),
             warm=batch.warm,
             notes=batch,
         )
+
+    @np.errstate(invalid="ignore")
+    def _with_fractions(self, results: Results, level: float) -> Array:
+        """Return the errors to branch by: the secants' while they explain much of the gap, and then the fractions'.
+
+        However small, a fraction counts where nothing else does: behind a big M it may be all that is wrong.
+        """
+        integers, errors = self.model.integers, np.fmax(results.errors, 0.0)
+        values = results.t[:, integers]
+        fractions, total, gaps = np.abs(values - values.round()), errors.sum(axis=1), level - results.bound
+        is_due = (fractions > WHOLE).any(axis=1) & ~(total > _EXPLAINED * gaps)
+        is_due |= (fractions > 0).any(axis=1) & (total < _WORTH_PROBING * gaps) & (gaps < np.inf)
+        errors[is_due] = 0.0
+        errors[np.ix_(is_due, integers)] = self._pseudo_costs.scores(values[is_due])
+        return errors
 
 
 class Reduction(Tightening):
@@ -127,11 +160,12 @@ class Skewed(LargestError):
 
     A parabola is cut near the middle. A logarithm, a root or a fixed charge bends most at one end, and is cut
     between that end and the LP's point: the far child is then nearly linear, and the near one is short.
+    An integer variable is cut beside the LP's point.
     """
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, pull=0.0)
-        self._parts = setup.model.parts
+        self._parts, self._integers = setup.model.parts, setup.model.integers
 
     @cached_property
     def _lines(self) -> tuple[Array, Array]:
@@ -150,4 +184,10 @@ class Skewed(LargestError):
         at = np.arange(len(forms)), forms
         widths, (offsets, pulls) = sides[at], self._lines
         shares = offsets[forms] + pulls[forms] * (0.5 + (nodes.points[at] - middles) / widths)
-        return forms, middles + widths * np.where(np.isnan(shares), 0.0, (shares - 0.5).clip(-0.42, 0.42))
+        positions = middles + widths * np.where(np.isnan(shares), 0.0, (shares - 0.5).clip(-0.42, 0.42))
+        if len(self._integers):
+            is_fraction = np.isin(forms, self._integers) & (nodes.points[at] % 1 > 0)
+            positions = np.where(is_fraction, nodes.points[at], positions)
+            beside = (np.floor(positions) + 0.5).clip(middles - widths / 2 + 0.5, middles + widths / 2 - 0.5)
+            positions = np.where(np.isin(forms, self._integers), beside, positions)
+        return forms, positions

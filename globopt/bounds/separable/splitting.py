@@ -83,10 +83,11 @@ class _Block(NamedTuple):
     pieces: Array
 
 
-def split(function: Function, lower: Array, upper: Array) -> Separable:
+def split(function: Function, lower: Array, upper: Array, branched: Array | None = None) -> Separable:
     """Split a concave function, for use on the box lower <= x <= upper, whose sides may be infinite.
 
     The curvature is taken on trust: see `Function.check`. Subtract the result's `error` from any bound.
+    The variables `branched`, such as the integer ones, are among the forms even if their functions are zero.
     """
     total, others = _Sum(function, lower, upper), []
     if function.quadratic is not None:
@@ -102,6 +103,9 @@ def split(function: Function, lower: Array, upper: Array) -> Separable:
             total.add_hinges(lines)
         elif term.weights[0]:
             others.append(term)
+    if branched is not None and (count := len(branched)):  # They come last: a weight of 0 ends a form's pieces.
+        pieces = _pieces(univariate.SQUARE, 0.0, 1.0, np.zeros(count))
+        total.blocks.append(_Block(np.arange(count), branched, np.ones(count), pieces))
     rest = None
     if others or function.callables:
         rest = Function(0.0, np.zeros(function.size), None, tuple(others), function.callables, function.field)

@@ -16,6 +16,8 @@ KIND, WEIGHT, EXPONENT, SCALE, SHIFT = range(5)
 SQUARE, SQRT, LOG, EXP, ABS, CHARGE, ROOT, POWER, HINGE = range(9)
 """ROOT is a fractional power, whose argument is cut off at zero; POWER is a whole one; HINGE is max(s, 0)."""
 
+_CLIFF = 1e-9
+"""On a range narrower than this share of its ends, a line up a fixed charge would lose a gap to rounding."""
 _SHRINK_STEPS = 8
 _WORTH_A_STEP = 0.97
 """`shrink` goes on while a step leaves less than this share of the range."""
@@ -147,7 +149,7 @@ def secant(table: Array, k: int, low: float, high: float) -> tuple[float, float]
     error. A range may overshoot the domain of a root or a fixed charge, as safe ranges do; the chord is then
     lowered to pass under the kink. Towards an infinite end the slope is the asymptote's. Where no line
     exists, the result is (0, -inf). A fixed charge counts as due for any positive argument on a range that
-    reaches `CHARGE_THRESHOLD`.
+    reaches `CHARGE_THRESHOLD`, unless the range is too narrow for that.
     """
     if low == -math.inf or high == math.inf:
         end = high if low == -math.inf else low
@@ -161,6 +163,8 @@ def secant(table: Array, k: int, low: float, high: float) -> tuple[float, float]
             break
         first, last = _argument(table, k, p, low), _argument(table, k, p, high)
         at_first, at_last = weight * _outer(kind, exponent, first), weight * _outer(kind, exponent, last)
+        if kind == CHARGE and high - low <= _CLIFF * max(abs(low), abs(high)):
+            at_first = at_last = min(at_first, at_last)
         left, right, magnitude = left + at_first, right + at_last, magnitude + abs(at_first) + abs(at_last)
         if min(first, last) < 0 < max(first, last):
             if exponent < 0:
