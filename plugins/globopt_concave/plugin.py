@@ -33,10 +33,12 @@ def _fastest(model: Any) -> Method:
 
     if not isinstance(model, SplitProblem):
         return _CURVED_FACTORS
-    if model.callables and len(model.integers):
-        return _SEPARABLE
+    if len(model.integers) and not model.in_logs:
+        from globopt_concave.choice import secants_pay
+
+        return _SEPARABLE if secants_pay(model) else _GENERAL
     if model.parts.rest is not None:
-        return _INSEPARABLE if model.callables or (model.is_cut and not len(model.integers)) else _GENERAL
+        return _INSEPARABLE if model.callables or model.is_cut else _GENERAL
     return _PRODUCT if model.in_logs and model.is_dense else _SEPARABLE
 
 
