@@ -40,7 +40,8 @@ class Transcending(LiftedRelaxation):
         self.epsilon = epsilon
         problem = setup.problem
         lifting, cost = lifting_of(problem), cost_of(problem)
-        self._excess = excess = lifting.add(lambda points, _: np.zeros(len(points)), {}, high=0.0)
+        self._excess = excess = lifting.variable()
+        lifting.confine(excess, high=0.0)
         self._sides: list[tuple[Function, float]] = []
         for constraint in (one for one in problem.constraints if not one.function.is_affine):
             if not LocalSearch.has_margin(constraint):
@@ -50,7 +51,7 @@ class Transcending(LiftedRelaxation):
                 if limit < math.inf:
                     self._sides.append((function, limit - epsilon))
                     lifting.at_most(function, limit - epsilon, {excess: -1.0})
-        level = lifting.add(lambda points, _: cost(points), {})
+        level = lifting.variable()
         lifting.at_most(cost, 0.0, {level: -1.0, excess: -1.0})
         self.search = local_search(setup, _MARGIN * epsilon)
         try:

@@ -23,7 +23,7 @@ def globopt_problem_classes() -> list[type[Problem]]:
 
 @hookimpl
 def globopt_parts() -> list[Part]:
-    summary = "Envelopes of ratio times denominator, in an LP; option probes"
+    summary = "Estimators of the ratios and their functions, in an LP; option probes"
     return [
         Part("relaxation", "envelope", "globopt_fractional.envelope:envelope", summary, _OWN, ("rectangle",)),
         Part("heuristic", "local-search", "globopt.general:Dives", "Local solves and dives", _OWN, (), ("general",)),

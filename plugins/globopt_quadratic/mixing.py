@@ -7,7 +7,7 @@ import numpy as np
 from globopt.bounds.cholesky import factorise, forward
 from globopt.compiled import borrowing, vectorised
 from globopt.model import Array
-from globopt_quadratic.forms import ROUNDOFF, Forms, corner, shift_row
+from globopt.numerics import ROUNDOFF
 
 RANK = 8
 """The length of the vectors. Any length gives a valid bound, and a longer one rarely a better."""
@@ -52,41 +52,55 @@ def keep_stationary(Q: Array, linear: Array, ends: Array, box: Array) -> bool:
 
 
 @borrowing
-def _centred(
-    forms: Forms, box: Array, free: Array, place: Array, C: Array, shifted: Array, work: Array
-) -> tuple[int, float]:
-    """Write the cost as level + z'Cz, with z = (s, 1) and s in [-1, 1] for each free variable.
+def _exact_product(a: float, b: float) -> tuple[float, float]:
+    """Return the rounded product and its error (Dekker, 1971)."""
+    big_a, big_b = 134217729.0 * a, 134217729.0 * b
+    high_a, high_b = big_a - (big_a - a), big_b - (big_b - b)
+    low_a, low_b, product = a - high_a, b - high_b, a * b
+    return product, ((high_a * high_b - product) + high_a * low_b + low_a * high_b) + low_a * low_b
 
-    Return the number of those, and the level less all rounding errors.
+
+@borrowing
+def _floor_at(Q: Array, linear: Array, constant: float, x: Array) -> float:
+    """Return the cost at a point, rounded down. It is summed in twice the precision: far from zero its terms cancel."""
+    total, lost, magnitude = constant, 0.0, abs(constant)
+    for i in range(len(x)):
+        for j in range(i + 2 if x[i] != 0 else 0):  # The products up to the square, and then the linear term.
+            weight = linear[i] if j > i else Q[i, j] / 2 if j == i else Q[i, j]
+            other = 1.0 if j > i else x[j]
+            if weight != 0 and other != 0:
+                part, first_error = _exact_product(weight, x[i])
+                part, second_error = _exact_product(part, other)
+                summed = total + part
+                taken = summed - total
+                lost += (total - (summed - taken)) + (part - taken) + (first_error * other + second_error)
+                total, magnitude = summed, magnitude + abs(part)
+    return total + lost - 4 * ROUNDOFF * abs(total + lost) - (ROUNDOFF * (len(x) + 2) ** 2) ** 2 * magnitude
+
+
+@borrowing
+def _centred(Q: Array, linear: Array, box: Array, free: Array, C: Array, widths: Array) -> tuple[int, float]:
+    """Write the cost, less that at the lower corner, as level + z'Cz: z = (s, 1), and s is in [-1, 1] where it is free.
+
+    Return the number of free variables, and the level less all rounding errors.
     """
-    size = box.shape[1]
-    origin, scale, count = work[2], work[3], 0
+    size, count = len(linear), 0
     for i in range(size):
-        origin[i], scale[i] = corner(box[0, i], box[1, i])
-    row = len(forms.constants) - 1  # The only one. A literal 0 would compile `shift_row` once more.
-    level, error = shift_row(forms, row, origin, scale, shifted, work)
-    for i in range(size):
-        place[i], free[count] = count, i
-        count += scale[i] > 0
-    for r in range(count + 1):
-        for s in range(count + 1):
-            C[r, s] = 0.0
-    centre, magnitude = 0.0, 0.0
-    for term in range(forms.starts[1]):
-        value = shifted[term]
-        if value != 0:
-            r, s = place[forms.first[term]], count
-            if forms.second[term] >= 0:
-                s = place[forms.second[term]]
-                C[r, count] += value / 8
-                C[s, count] += value / 8
-            part = value / 4 if s == count else value / 8
-            C[r, s] += part
-            C[s, r] += part
-            centre, magnitude = centre + 2 * part, magnitude + abs(value)
+        free[count], widths[count] = i, (box[1, i] - box[0, i]) * (1 + 4 * ROUNDOFF)
+        count += 1 if widths[count] > 0 else 0
+    level, magnitude = 0.0, 0.0
     for r in range(count):
-        C[count, r] = C[r, count]
-    return count, level + centre - (error + (forms.starts[1] + 8) * ROUNDOFF * magnitude)
+        i, bend = free[r], 0.0
+        slope, steepness = linear[i], abs(linear[i])
+        for j in range(size):
+            slope, steepness = slope + Q[i, j] * box[0, j], steepness + abs(Q[i, j] * box[0, j])
+        for s in range(count):
+            C[r, s] = Q[i, free[s]] * (widths[r] * widths[s]) / 8
+            bend, magnitude = bend + C[r, s], magnitude + 4 * abs(C[r, s])
+        C[r, count] = C[count, r] = slope * widths[r] / 4 + bend
+        level, magnitude = level + (slope * widths[r] / 2 + bend), magnitude + steepness * widths[r]
+    C[count, count] = 0.0
+    return count, level - (3 * size + 16) * ROUNDOFF * magnitude
 
 
 @vectorised
@@ -153,7 +167,7 @@ def _descend(C: Array, count: int, point: Array) -> None:
 
 
 def bound_boxes(
-    forms: Forms, Q: Array, linear: Array, ends: Array, boxes: Array, states: Array, enough: float, found: Array
+    Q: Array, linear: Array, constant: float, ends: Array, boxes: Array, states: Array, enough: float, found: Array
 ) -> Array:
     """Return a bound for each box, which is shrunk in place. `states` holds the vectors, and is updated too.
 
@@ -161,18 +175,18 @@ def bound_boxes(
     `enough`, or once the vectors show that it cannot get there.
     """
     size = len(linear)
-    squares, lines = np.empty((3, size + 1, size + 1)), np.empty((RANK + 6, size + 1))
-    room = squares, lines, np.empty((2, size + 1), np.int64), np.empty(len(forms.values)), np.empty(RANK)
+    squares, lines = np.empty((3, size + 1, size + 1)), np.empty((RANK + 2, size + 1))
+    room = squares, lines, np.empty(size + 1, np.int64), np.empty(RANK)
     bounds = np.empty(len(boxes))
-    _bound_boxes(forms, Q, linear, ends, boxes, states, enough, found, bounds, room)
+    _bound_boxes(Q, linear, constant, ends, boxes, states, enough, found, bounds, room)
     return bounds
 
 
 @borrowing
 def _bound_boxes(
-    forms: Forms,
     Q: Array,
     linear: Array,
+    constant: float,
     ends: Array,
     boxes: Array,
     states: Array,
@@ -181,9 +195,9 @@ def _bound_boxes(
     bounds: Array,
     room: tuple[Array, ...],
 ) -> None:
-    size, (squares, lines, indices, shifted, pull) = len(linear), room
-    C, M, factor, free, place = squares[0], squares[1], squares[2], indices[0], indices[1]
-    vectors, shifts, point, work = lines[:RANK], lines[RANK], lines[RANK + 1], lines[RANK + 2 :]
+    size, (squares, lines, free, pull) = len(linear), room
+    C, M, factor = squares[0], squares[1], squares[2]
+    vectors, shifts, point = lines[:RANK], lines[RANK], lines[RANK + 1]
     for node in range(len(boxes)):
         box, state = boxes[node], states[node]
         is_left = keep_stationary(Q, linear, ends, box)
@@ -192,7 +206,8 @@ def _bound_boxes(
         if not is_left:
             bounds[node] = math.inf
             continue
-        count, level = _centred(forms, box, free, place, C, shifted, work)
+        count, level = _centred(Q, linear, box, free, C, point)
+        level += _floor_at(Q, linear, constant, box[0])
         free[count], scale = size, 1e-300
         for r in range(count + 1):
             scale = max(scale, abs(C[r, r]), abs(C[r, count]))

@@ -1,6 +1,6 @@
 """What the quadratic plugin offers."""
 
-from globopt.hooks import Family, Method, Part, hookimpl
+from globopt.hooks import Family, Heuristic, Method, Part, Setup, hookimpl
 from globopt.model import Problem
 from globopt_quadratic.problem import Quadratic
 
@@ -9,13 +9,20 @@ MOST_FOR_SHIFTS = 500
 """The most variables that `diagonal-shift` takes."""
 
 
-def _method(name: str, summary: str, *tightening: str) -> Method:
-    return Method(name, summary, _KINDS, "rectangle", name, "largest-error", tightening, ("local-search",))
+def _method(name: str, summary: str, branching: str = "largest-error") -> Method:
+    return Method(name, summary, _KINDS, "rectangle", name, branching, (), ("local-search",))
 
 
-RLT = _method("rlt", "Linear programs in the products, with range reduction", "lp-ranges")
+RLT = _method("rlt", "Linear programs in the products: the general relaxation", "reliability")
 SDP = _method("sdp", "Semidefinite programs, through cvxpy")
 DIAGONAL_SHIFT = _method("diagonal-shift", "Convex underestimators, for bounds on the variables alone")
+
+
+def _dives(setup: Setup, starts: int = 1) -> Heuristic:
+    """The general relaxation's search chooses its own starts."""
+    from globopt.general import Dives
+
+    return Dives(setup)
 
 
 @hookimpl
@@ -29,14 +36,16 @@ def globopt_parts() -> list[Part]:
         shapes = () if role == "heuristic" else _BOXES
         return Part(role, name, f"globopt_quadratic.{target}", summary, _KINDS, shapes, relaxations)
 
+    general, built_in = ("general", "rlt"), "The general relaxation does this itself"
     return [
-        part("relaxation", "rlt", "rlt:Rlt", "McCormick's inequalities and products of constraints"),
+        Part("relaxation", "rlt", "globopt.general:General", "The general relaxation", _KINDS, _BOXES, integers=True),
         part("relaxation", "sdp", "sdp:Sdp", "The Lagrangian dual, a semidefinite program; option variant"),
         part("relaxation", "diagonal-shift", "diagonal:DiagonalShift", "A convex underestimator over a plain box"),
-        part("tightening", "reduced-cost", "rlt:ReducedCost", "Shrink ranges by reduced costs", ("rlt",)),
-        part("tightening", "lp-ranges", "rlt:LpRanges", "Shrink ranges by linear programs; option count", ("rlt",)),
-        Part("heuristic", "local-search", "globopt.general:Dives", "Local solves and dives", _KINDS, (), ("general",)),
-        part("heuristic", "local-search", "local:LocalSearch", "An augmented Lagrangian method; option starts"),
+        Part("branching", "reliability", "globopt.general:Reliability", "As for general", _KINDS, _BOXES, general),
+        part("tightening", "reduced-cost", "rlt:BuiltIn", built_in, general),
+        part("tightening", "lp-ranges", "rlt:BuiltIn", built_in, general),
+        Part("heuristic", "local-search", _dives, "Local solves and dives", _KINDS, (), general),
+        part("heuristic", "local-search", "local:Multistart", "Projection, then descent; option starts"),
     ]
 
 

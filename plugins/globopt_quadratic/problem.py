@@ -1,11 +1,8 @@
 """The problem class."""
 
-from functools import cached_property
-from typing import Any
-
 import numpy as np
 
-from globopt.errors import Infeasible, InputError, Unbounded
+from globopt.errors import InputError
 from globopt.model import Array, Function, Program, dense
 
 
@@ -22,22 +19,13 @@ class Quadratic(Program):
     def in_form(self, function: Function) -> Function:
         return _expanded(function)
 
-    @cached_property
-    def ranged(self) -> Any:
-        from globopt_quadratic.ranges import model_of
-
-        return model_of(self, self.objective if self.sign > 0 else -self.objective)
-
     def sample(self, rng: np.random.Generator, count: int) -> Array | None:
         """Return points moved onto the feasible set, and local minima: random ones would miss every equation."""
-        try:
-            solver = self.ranged.local
-        except (Infeasible, Unbounded):
-            return None
-        starts = solver.points_at(rng.random((count, self.size)))
-        return np.array(
-            [solver.repaired(start) if turn % 8 else solver.minimum(start) for turn, start in enumerate(starts)]
-        )
+        from globopt.bounds.convex import LocalSearch
+
+        search = LocalSearch(self, [self.objective])
+        found = [search.from_share(rng.random(self.size), descends=turn % 8 == 0) for turn in range(count)]
+        return np.array(points) if (points := [rows[-1] for rows in found if rows is not None]) else None
 
 
 def _expanded(function: Function) -> Function:

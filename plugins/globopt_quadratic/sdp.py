@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from globopt.bounds.convex import Lifting, LocalSearch, OuterApproximation
 from globopt.bounds.sdp import Semidefinite
-from globopt.errors import InputError, Unfit, suggestion
-from globopt.hooks import Bounds, Relaxation, Setup
+from globopt.errors import Unfit, suggestion
+from globopt.hooks import Bounds, Relaxation, Setup, Space
+from globopt.model import Array
 from globopt.partitions import Rectangle
-from globopt_quadratic.model import Model
-from globopt_quadratic.propagation import propagate
-from globopt_quadratic.ranges import model_of
+from globopt_quadratic.ranges import ranged
 
 _VARIANTS = ("sd", "sc", "srlt")
 
@@ -27,24 +27,30 @@ class Sdp(Relaxation):
     def __init__(self, setup: Setup, variant: str = "srlt") -> None:
         if variant not in _VARIANTS:
             raise Unfit(f"the variant {variant!r} is unknown; {suggestion(variant, _VARIANTS)}")
-        model, problem = setup.problem.ranged, setup.problem
-        self._program = Semidefinite(model.cost, problem.constraints, problem.polytope, variant)
-        if not (model.upper - model.lower < math.inf).all():
-            try:
-                model = model_of(problem, model.cost, everything=True)
-            except InputError as error:
-                raise Unfit(error.cause) from error
-        self._model: Model = model
-        self.space = self._model.space()
+        problem: Any = setup.problem
+        self._cost, polytope, self._ceiling = ranged(problem)
+        self._program = Semidefinite(self._cost, problem.constraints, problem.polytope, variant)
+        lifting, self._size = Lifting(polytope), polytope.size
+        lifting.require(problem.constraints)
+        self._level = lifting.column(self._cost)
+        self._outer, self._search = OuterApproximation(lifting), LocalSearch(problem, [problem.objective])
+        functions = [self._cost, *(constraint.function for constraint in problem.constraints)]
+        self._branched = np.unique(np.concatenate([function.nonlinear_variables() for function in functions]))
+        lower, upper = self._outer.root.box[:, self._branched]
+        self.space = Space(lower, upper, self._coordinates)
+
+    def _coordinates(self, points: Array) -> Array:
+        return np.where((self._cost(points) > self._ceiling)[..., None], np.nan, points[..., self._branched])
 
     def bound_one(self, region: Rectangle, cutoff: float, warm: Any) -> Bounds:
-        model = self._model
-        lower, upper = model.box(region.data)
-        if not propagate(model.forms, lower, upper, cutoff):
-            return Bounds(math.inf, model.known)
-        bound, point, errors = self._program.bound(lower, upper)
-        shrunk = Rectangle.between(lower[model.branched], upper[model.branched])
+        box, branched = self._outer.root.box.copy(), self._branched
+        box[:, branched], box[1, self._level] = region.data, min(box[1, self._level], cutoff)
+        if not self._outer.narrow(box):
+            return Bounds(math.inf)
+        bound, point, errors = self._program.bound(*box[:, : self._size])
+        shrunk = Rectangle.between(*box[:, branched])
         if point is None or errors is None:
-            return Bounds(bound, model.known, regions=shrunk)
-        candidates = np.vstack([model.local.repaired(point), point, model.known])
-        return Bounds(bound, candidates, point[model.branched], errors[model.branched], shrunk)
+            return Bounds(bound, regions=shrunk)
+        nearby = self._search.improve(point)
+        candidates = point[None] if nearby is None else np.vstack([nearby, point])
+        return Bounds(bound, candidates, point[branched], errors[branched], shrunk)

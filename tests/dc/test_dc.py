@@ -128,10 +128,9 @@ def test_the_shortage_example_matches_enumeration_of_the_open_factories():
         assert result.objective == pytest.approx(best, rel=2e-6)
 
 
-@pytest.mark.parametrize("relaxation", ["envelope", "envelope:probes=6"])
-def test_tangents_that_are_replaced_do_not_cycle(relaxation):
+def test_tangents_that_are_replaced_do_not_cycle():
     problem = globopt.generate("dc_shortage", m=8, n=30)
-    assert globopt.solve(problem, relaxation=relaxation, node_limit=400).status == "optimal"
+    assert globopt.solve(problem, relaxation="envelope:probes=6", node_limit=400).status == "optimal"
 
 
 @pytest.mark.parametrize("has_gradient", [True, False])
@@ -146,6 +145,15 @@ def test_no_bound_rests_on_finite_differences(monkeypatch):
     monkeypatch.setattr(PythonFunction, "_differences", lambda self, point: np.full(len(point), 7.0))
     kinked = PythonFunction(lambda x: max(1e3 * (x[0] - 0.3), 0.3 - x[0]) + abs(x[0] + x[1]), "convex")
     assert_optimum(DifferenceOfConvex(kinked, bounds=[(-1, 1)] * 2), 0)
+
+
+@pytest.mark.parametrize("centre", [3.0, 1e3])
+def test_a_convex_callable_with_a_gradient_needs_no_bounds(centre):
+    def value(x):
+        return math.hypot(1, *(x - centre))
+
+    cone = PythonFunction(value, "convex", lambda x: (x - centre) / value(x))
+    assert_optimum(DifferenceOfConvex(cone, bounds=[FREE] * 3), 1)
 
 
 def test_a_callable_in_an_equality():

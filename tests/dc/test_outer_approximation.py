@@ -5,7 +5,6 @@ import pytest
 
 from globopt import PythonFunction
 from globopt.bounds.convex import Lifting, OuterApproximation, enclosure, floor, least
-from globopt.bounds.convex.squares import as_squares
 from globopt.model import Constraint, Function, Polytope
 from support.classes import dc
 
@@ -21,16 +20,14 @@ def grid(lower, upper, count):
 
 
 def assert_cuts_hold(function, lower, upper):
-    """Propagation and every cut keep each point of a grid, to rounding, and the bound is below them all."""
+    """The cell keeps each point of a grid, to rounding, and the bound is below them all."""
     lifting, level, outer = lifted(function, lower, upper)
-    cell, faces, points = outer.root.copy(), outer.faces, grid(lower, upper, 13)
+    cell, points = outer.root.copy(), grid(lower, upper, 13)
     bound, z = outer.minimise(cell, level).bound, lifting.lift(points)
+    assert outer.probe(cell, np.arange(z.shape[1]), np.full(z.shape[1], np.nan))
     noise = 1e-13 * (1 + np.abs(z))
     assert (z >= cell.box[0] - noise).all()
     assert (z <= cell.box[1] + noise).all()
-    activity = z[:, faces.own] * faces.signs
-    np.add.at(activity.T, faces.rows, (z[:, faces.columns] * cell.cuts[faces.places]).T)
-    assert (activity >= cell.cuts[faces.sides] - 1e-13 * (1 + np.abs(activity))).all()
     assert -np.inf < bound <= function(points).min() + 1e-13 * (1 + abs(bound))
     assert floor(function, lower[None], upper[None])[0] <= function(points).min()
 
@@ -74,17 +71,6 @@ def test_one_term_is_bounded_by_its_exact_envelope(term, low, high, weight):
         bound = outer.minimise(outer.root, level, tolerance=1e-9, is_solution=lambda *_: False).bound
         smallest = function(grid(lower, upper, 30_001)).min()
         assert smallest - 1e-3 <= bound <= smallest + 1e-13
-
-
-@pytest.mark.parametrize("signs", [[1] * 6, [-1] * 6, [1, 1, 1, 0, 0, 0], [1, 1, 1, 1, 1, -1]])
-def test_squares_lie_just_below_the_quadratic(signs):
-    rng = np.random.default_rng(0)
-    factor, points = rng.normal(size=(6, 6)), rng.uniform(-1, 1, (50, 6))
-    Q = (factor * signs) @ factor.T
-    squares = as_squares((Q + Q.T) / 2, np.ones(6))
-    shortfall = (points @ Q * points).sum(1) - (points @ squares.forms.T) ** 2 @ squares.weights + squares.allowance
-    assert (shortfall > -1e-14).all()
-    assert (shortfall < 1e-8).all()
 
 
 def test_ranges_follow_from_a_nonlinear_constraint():

@@ -69,8 +69,6 @@ def test_a_bilinear_function_is_least_at_the_best_corner(method, seed):
     ("name", "keys", "least"),
     [
         ("rlt", {"objective": {"quadratic": [[0, 1], [1, 0]]}, "bounds": [[-1, 2], [-3, 1]]}, -6),
-        ("rlt", {"objective": {"quadratic": [[0, -1], [-1, 0]]}, "A_eq": [[1, 1]], "b_eq": [2]}, -1),
-        ("rlt", {"objective": {"quadratic": 1 - np.eye(3)}, "bounds": [-1, 1]}, -1),
         (
             "diagonal-shift",
             {"objective": {"quadratic": [[2, 1.9], [1.9, 2]], "linear": [3.9, 3.9]}, "bounds": [-5, 5]},

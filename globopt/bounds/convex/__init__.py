@@ -1,4 +1,4 @@
-"""Outer approximation: proved bounds for any sums of convex and concave terms, by linear programs.
+"""Outer approximation: the general relaxation for functions that may hold callables, aimed at any column.
 
     lifting = Lifting(enclosure(problem.polytope, problem.constraints, [cost]))
     lifting.require(problem.constraints)
@@ -6,7 +6,7 @@
 
 `Lifting` also composes (`apply`, `product`, `quotient`, `largest`, `total`), so the cost may be a product or a ratio
 of functions. `OuterApproximation` is the linear program behind the relaxation, `least` and `span` bound a single
-function, and `LocalSearch` finds feasible points. Importing this package imports Numba.
+function, and `LocalSearch` finds feasible points. A class with no callables needs only `Problem.to_model`.
 """
 
 from globopt.bounds.convex.enclosing import checked_domain, enclosure, least

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from globopt.bounds.convex.atoms import ROUNDING
-from globopt.bounds.convex.branching import Coordinates
 from globopt.bounds.convex.intervals import argument_range
 from globopt.bounds.convex.lifting import Lifting
 from globopt.bounds.convex.outer import Cell, Outcome, OuterApproximation
@@ -87,10 +85,7 @@ def _narrowed(polytope: Polytope, constraints: Sequence[Constraint], variables: 
     point = outer.minimise(root, int(variables[0]), tolerance=1e-3).point if len(variables) else None
     if point is not None and not outer.probe(root, variables, point):
         raise Infeasible("no point meets the relaxed constraints")
-    moves = lifting.unit * root.box[:, : lifting.size]
-    errors = ROUNDING * (np.abs(moves) + np.abs(lifting.centre))
-    lower, upper = lifting.centre + moves[0] - errors[0], lifting.centre + moves[1] + errors[1]
-    return polytope.with_bounds(np.maximum(polytope.lower, lower), np.minimum(polytope.upper, upper))
+    return polytope.with_bounds(*root.box[:, : polytope.size])
 
 
 def least(polytope: Polytope, constraints: Sequence[Constraint], function: Function, nodes: int = 2000) -> float:
@@ -102,30 +97,23 @@ def least(polytope: Polytope, constraints: Sequence[Constraint], function: Funct
     lifting = Lifting(polytope)
     lifting.require(constraints)
     level = lifting.column(function)
-    outer = OuterApproximation(lifting)
-    coordinates = Coordinates(outer)
-    columns, order = coordinates.columns, itertools.count()
-    outer.enclose(outer.root, columns)
-    widths = np.maximum(outer.root.box[1, columns] - outer.root.box[0, columns], 1e-100)
+    outer, order = OuterApproximation(lifting, level), itertools.count()
+    outer.enclose(outer.root, outer.columns)
+    is_boxed = np.isfinite(outer.root.box[:, outer.columns]).all()
     waiting: list[tuple[float, int, Cell, Outcome | None]] = [(-math.inf, next(order), outer.root.copy(), None)]
     while waiting:
         bound, _, cell, found = heapq.heappop(waiting)
         if found is None:
             children = [cell]
         else:
-            if found.point is None or found.blame is None or not np.isfinite(widths).all() or next(order) > 2 * nodes:
+            if found.point is None or found.blame is None or not is_boxed or next(order) > 2 * nodes:
                 return bound
             point = lifting.point(found.point)[None]
             value = float(function(point)[0])
-            shares = (cell.box[1, columns] - cell.box[0, columns]) / widths
-            errors = coordinates.charge(found.blame, shares)
-            if (
-                bound >= value / 2 > 0
-                or not errors.any()
-                or (value <= 0 and all(c.holds(point)[0] for c in constraints))
-            ):
+            is_refuted = value <= 0 and all(constraint.holds(point)[0] for constraint in constraints)
+            if bound >= value / 2 > 0 or is_refuted or not found.blame.any():
                 return bound
-            column, children = columns[errors.argmax()], [cell, cell.copy()]
+            column, children = found.blame.argmax(), [cell, cell.copy()]
             children[0].box[1, column] = children[1].box[0, column] = cell.box[:, column].mean()
         for child in children:
             outcome = outer.minimise(child, level, tolerance=1e-9)

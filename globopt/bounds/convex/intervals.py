@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from globopt.bounds.convex.atoms import ROUNDING
 from globopt.errors import InputError
 from globopt.lp import ranges
 from globopt.model import Affine, Array, Function, Polytope, Term
+from globopt.numerics import FUNCTION_ERROR, ROUNDOFF
 
 
 def argument_range(term: Term, polytope: Polytope) -> tuple[Array, Array]:
@@ -36,7 +36,7 @@ def floor(function: Function, lower: Array, upper: Array) -> Array:
     for box in function.callables:
         corner = {"increasing": lower, "decreasing": upper}.get(box.curvature)
         pieces.append(np.full(len(lower), -np.inf) if corner is None else box.value(corner))
-    total = sum(pieces) - ROUNDING * len(pieces) * sum(np.abs(piece) for piece in pieces)
+    total = sum(pieces) - FUNCTION_ERROR * len(pieces) * sum(np.abs(piece) for piece in pieces)
     return np.fmax(total, -np.inf)
 
 
@@ -53,7 +53,7 @@ def _polynomial(function: Function, lower: Array, upper: Array) -> Array:
     reach = np.abs(corner) + sides
     magnitude = (reach * (reach @ abs(Q) + np.abs(linear))).sum(axis=1)
     value = (corner * (slope / 2 + linear) + falls * sides).sum(axis=1)
-    return np.fmax(rest + value - (len(linear) + 3) * 1.2e-16 * magnitude, -np.inf)
+    return np.fmax(rest + value - (len(linear) + 3) * ROUNDOFF * magnitude, -np.inf)
 
 
 def _term(term: Term, lower: Array, upper: Array) -> Array:
@@ -70,4 +70,4 @@ def _term(term: Term, lower: Array, upper: Array) -> Array:
         if term.has_pole and not term.needs_nonnegative:
             values.append(term.outer(np.where((low < 0) & (high >= 0), -0.0, high)))
     least = np.where(term.weights == 0, 0.0, np.min(np.multiply(values, term.weights), axis=0))
-    return least.sum(axis=1) - ROUNDING * (len(term.argument) + 1) * np.abs(least).sum(axis=1)
+    return least.sum(axis=1) - FUNCTION_ERROR * (len(term.argument) + 1) * np.abs(least).sum(axis=1)

@@ -1,33 +1,35 @@
-"""Feasible points for problems with nonlinear constraints: projection, then sequential quadratic programming."""
+"""Feasible points for problems with nonlinear constraints."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from globopt.bounds.convex.slsqp import Slsqp, without_charges
+from globopt.general.lifting import Lifting
+from globopt.general.local import LocalSolver
 from globopt.hooks import Heuristic
-from globopt.model import CHARGE_THRESHOLD, Array, Constraint, Function, Polytope, Problem, dense
-from globopt.rays import Rays
-from globopt.runtime import current
+from globopt.model import Array, Constraint, Function, Model, Problem, Row
+from globopt.numerics import WIDE
 
-_MOST_FOR_DESCENT = 150
-_MOST_FOR_PROJECTION = 1000
 _FIRST_DESCENT = 4
-_STEPS = 12
-_STEEPEST = 1e8
+"""The call from which on descents are due, ever more rarely."""
+_EFFORT = 3e5
+"""Of one local solve, in about microseconds."""
 
 
 class LocalSearch(Heuristic):
-    """Moves a point onto the feasible set by Newton steps, and downhill from there by SLSQP (Kraft, 1988).
+    """Moves a point onto the feasible set, and downhill from there.
 
     `functions` are those that the objective is made of. `gradient` is the objective's, in the user's sense; by default
-    that of their sum. Fixed charges stay on or off as they are at the start. With a `margin`, nonlinear inequalities
-    must hold with that much to spare.
+    that of their sum. Only a problem with no algebraic model needs it. With a `margin`, nonlinear inequalities must
+    hold with that much to spare.
     """
 
     restarts = True
+    without_charges = staticmethod(without_charges)
 
     def __init__(
         self,
@@ -36,25 +38,17 @@ class LocalSearch(Heuristic):
         gradient: Callable[[Array], Array] | None = None,
         margin: float = 0.0,
     ) -> None:
-        self.problem, self.margin = problem, margin
-        self._functions, self._is_sum = functions, gradient is None
-        smooth = [self.without_charges(function) for function in functions]
-        self._gradient = gradient or (lambda x: sum((function.gradient(x) for function in smooth), np.zeros(len(x))))
-        self._smooth = [self.without_charges(constraint.function) for constraint in problem.constraints]
-        self._sides = np.array([[one.lower, one.upper] for one in problem.constraints]).reshape(-1, 2).T
-        self._is_curved = np.array([not one.function.is_affine for one in problem.constraints], dtype=bool)
+        self.problem, self.margin, self._functions, self._gradient = problem, margin, functions, gradient
+        self._is_curved = any(not one.function.is_affine for one in problem.constraints)
         self._margins = margin * np.array([self.has_margin(one) for one in problem.constraints], dtype=bool)
-        everything = [*functions, *(constraint.function for constraint in problem.constraints)]
-        self._charges = [term for function in everything for term in function.terms if term.kind == "fixed-charge"]
         self._lower, self._upper = problem.polytope.lower, problem.polytope.upper
-        widths = self._upper - self._lower
-        self._unit = np.where(widths < 1e6, widths, 1.0)
         self._best, self._calls = math.inf, 0
 
-    @staticmethod
-    def without_charges(function: Function) -> Function:
-        """Return a function less its fixed charges: what is left has the same gradient, where there is one."""
-        return replace(function, terms=tuple(term for term in function.terms if term.kind != "fixed-charge"))
+    @cached_property
+    def _solver(self) -> "Slsqp | _OnGraph":
+        if (model := self.problem.to_model()) is None or model.auxiliary:
+            return Slsqp(self.problem, self._functions, self._gradient, self._margins, self.accepts)
+        return _OnGraph(model, self.margin)
 
     @staticmethod
     def has_margin(constraint: Constraint) -> bool:
@@ -78,147 +72,67 @@ class LocalSearch(Heuristic):
 
     def from_middle(self) -> Array | None:
         """Return rows of feasible points found from the middle of the box."""
-        widths, nearest = self._upper - self._lower, np.clip(0.0, self._lower, self._upper)
-        lower = np.where(widths < 1e6, self._lower, np.maximum(self._lower, nearest - 1))
-        upper = np.where(widths < 1e6, self._upper, np.minimum(self._upper, nearest + 2))
-        return self._search((lower + upper) / 2, is_due=True)
+        return self.from_share(np.array(0.5), descends=True)
+
+    def from_share(self, shares: Array, descends: bool) -> Array | None:
+        """Return rows of feasible points found from these shares of the ranges. An endless one counts near zero."""
+        is_narrow, nearest = self._upper - self._lower < WIDE, np.clip(0.0, self._lower, self._upper)
+        lower = np.where(is_narrow, self._lower, np.maximum(self._lower, nearest - 1))
+        upper = np.where(is_narrow, self._upper, np.minimum(self._upper, nearest + 2))
+        return self._search(lower + shares * (upper - lower), descends)
 
     def improve(self, start: Array) -> Array | None:
         """A descent costs as much as many regions, so the first calls only project, and few later ones must descend."""
         self._calls += 1
         is_due = self._calls >= _FIRST_DESCENT and self._calls & (self._calls - 1) == 0
-        return self._search(start, is_due) if is_due or self._is_curved.any() or self.margin else None
+        return self._search(start, is_due) if is_due or self._is_curved or self.margin else None
 
     @np.errstate(all="ignore")
     def _search(self, start: Array, is_due: bool) -> Array | None:
         """Project. Descend too if that is due, or the projection beats all that this search has seen."""
-        if self.problem.size > _MOST_FOR_PROJECTION:
-            return None
         start = start.clip(self._lower, self._upper)
-        rows = self._rows(start)
-        found = [point] if (point := self._project(start, rows)) is not None else []
-        if point is None:
+        found = self._accepted(self._solver.repaired(start))
+        if not found:
             is_due |= self._calls == 1
         elif self._calls >= _FIRST_DESCENT or self.margin:
-            is_due |= (cost := self._cost(point)) + 1e-7 * (1 + abs(cost)) < self._best
-        if is_due and self.problem.size <= _MOST_FOR_DESCENT:
-            lowest = self._project(self._descend(start if point is None else point, rows), rows)
-            found += [] if lowest is None else [lowest]
-        costs = np.array([self._cost(point) for point in found])
-        if not (is_finite := np.isfinite(costs)).any():
-            return None
-        self._best = min(self._best, costs[is_finite].min())
-        return np.array(found)[is_finite]
+            is_due |= (cost := found[0][0]) + 1e-7 * (1 + abs(cost)) < self._best
+        if is_due:
+            found += self._accepted(self._solver.minimum(found[0][1] if found else start))
+        self._best = min([self._best, *(cost for cost, _ in found)])
+        return np.array([point for _, point in found]) if found else None
 
-    def _cost(self, x: Array) -> float:
-        return float(self.problem.sign * self.problem.value(x[None])[0])
-
-    def _rows(self, start: Array) -> Polytope:
-        """Return the linear rows, with those that keep each fixed charge as it is at the start."""
-        polytope = self.problem.polytope
-        for term in self._charges:
-            is_on, b = term.argument(start) > CHARGE_THRESHOLD, term.argument.b
-            floors = np.where(is_on, 1.01 * CHARGE_THRESHOLD - b, -np.inf)
-            polytope = polytope.with_rows(term.argument.A, floors, np.where(is_on, np.inf, -b))
-        floors = np.append(polytope.row_lower, self._sides[0] + self._margins)
-        ceilings = np.append(polytope.row_upper, self._sides[1] - self._margins)
-        return Polytope(dense(polytope.A), floors, ceilings, self._lower, self._upper)
-
-    def _values(self, x: Array, rows: Polytope) -> Array:
-        return np.append(rows.A @ x, [constraint.function(x) for constraint in self.problem.constraints])
-
-    def _jacobian(self, x: Array, rows: Polytope) -> Array:
-        """Return the slopes of all rows and constraints, for steps measured in the variables' ranges."""
-        slopes = np.vstack([rows.A, *(function.gradient(x) for function in self._smooth)]) * self._unit
-        return np.nan_to_num(slopes).clip(-_STEEPEST, _STEEPEST)
-
-    def _project(self, x: Array, rows: Polytope) -> Array | None:
-        """Return an accepted point near x: each step is the shortest that mends the rows violated so far."""
-        targets, is_free = np.full(len(rows.row_lower), np.nan), self._unit > 0
-        for _ in range(_STEPS):
-            current().check()
-            if self.accepts(x[None])[0]:
-                return x
-            values = self._values(x, rows)
-            if not np.isfinite(values).all():
-                return None
-            nearest = values.clip(rows.row_lower, rows.row_upper)
-            targets = np.where((nearest != values) | (rows.row_lower == rows.row_upper), nearest, targets)
-            held = ~np.isnan(targets)
-            slopes = self._jacobian(x, rows)[held] * is_free
-            norms = np.maximum(np.linalg.norm(slopes, axis=1), 1e-100)
-            step = np.linalg.lstsq(slopes / norms[:, None], (targets - values)[held] / norms, rcond=1e-10)[0]
-            moved = x + self._unit * step
-            x = moved.clip(self._lower, self._upper)
-            is_free = is_free & (x == moved)
-        return None
-
-    def _descend(self, start: Array, rows: Polytope) -> Array:
-        from scipy.optimize import minimize
-
-        free = np.flatnonzero(self._unit > 0)
-        if not len(free):
-            return start
-        unit, run = self._unit[free], current()
-
-        def point(step: Array) -> Array:
-            x = start.copy()
-            x[free] += unit * step
-            return x.clip(self._lower, self._upper)
-
-        def slope(step: Array) -> Array:
-            run.check()
-            slopes = self.problem.sign * self._gradient(point(step))[free] * unit
-            return np.nan_to_num(slopes).clip(-_STEEPEST, _STEEPEST)
-
-        norms = np.linalg.norm(self._jacobian(start, rows)[:, free], axis=1)
-        norms = np.where((norms > 0) & (norms < _STEEPEST), norms, 1.0)
-        is_equal = rows.row_lower == rows.row_upper
-        equal = _independent(np.flatnonzero(is_equal), self._jacobian(start, rows)[:, free] / norms[:, None])
-        floored, capped = (np.flatnonzero(np.isfinite(side) & ~is_equal) for side in (rows.row_lower, rows.row_upper))
-        constraints = []
-        for kind, above, below in (("eq", equal, equal[:0]), ("ineq", floored, capped)):
-            if len(index := np.append(above, below)):
-                factor = np.append(1 / norms[above], -1 / norms[below])
-                side = np.append(rows.row_lower[above], rows.row_upper[below])
-                constraints.append({
-                    "type": kind,
-                    "fun": lambda step, i, f, s: f * (self._values(point(step), rows)[i] - s),
-                    "jac": lambda step, i, f, s: f[:, None] * self._jacobian(point(step), rows)[i][:, free],
-                    "args": (index, factor, side),
-                })  # fmt: skip
-        origin = np.zeros(len(free))
-        steepness = np.abs(slope(origin))
-        scale = max(steepness[steepness < _STEEPEST].max(initial=0.0), 1e-3)
-        with warnings.catch_warnings(action="ignore"):
-            found = minimize(
-                lambda step: self._cost(point(step)) / scale,
-                origin,
-                jac=lambda step: slope(step) / scale,
-                bounds=np.column_stack([(self._lower - start)[free] / unit, (self._upper - start)[free] / unit]),
-                constraints=constraints,
-                method="SLSQP",
-                options={"maxiter": 30, "ftol": 1e-11},
-            )
-        if not np.isfinite(found.x).all():
-            return start
-        x, near = point(found.x), 1e-11 * self._unit
-        return np.where(x <= self._lower + near, self._lower, np.where(x >= self._upper - near, self._upper, x))
+    def _accepted(self, point: Array | None) -> list[tuple[float, Array]]:
+        if point is None or not self.accepts(point[None])[0]:
+            return []
+        cost = float(self.problem.sign * self.problem.value(point[None])[0])
+        return [(cost, point)] if math.isfinite(cost) else []
 
     def prove_unbounded(self) -> None:
         """Raise `Unbounded` if the cost falls for ever along a ray from a feasible point."""
+        from globopt.rays import Rays
+
         problem = self.problem
-        if self._is_sum and (points := self.from_middle()) is not None:
+        if self._gradient is None and (points := self.from_middle()) is not None:
             cost = sum(self._functions, Function(0.0, np.zeros(problem.size)))
             cost = cost if problem.sign > 0 else -cost
             Rays.of_functions(problem.polytope, cost, problem.constraints, problem.integers).check(points)
 
 
-def _independent(rows: Array, slopes: Array) -> Array:
-    """Return those of the rows whose slopes are independent: SLSQP gives up on a repeated equality."""
-    from scipy.linalg import qr
+class _OnGraph:
+    """The general local solver, on a model whose nonlinear inequalities are narrowed by a margin."""
 
-    if len(rows) < 2:
-        return rows
-    triangle, order = qr(slopes[rows].T, mode="r", pivoting=True)
-    return rows[order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-9)]]
+    def __init__(self, model: Model, margin: float) -> None:
+        def narrowed(row: Row) -> Row:
+            is_stepped = any(atom.kind == "fixed-charge" for atom in row.expression.atoms)
+            is_kept = row.lower == row.upper or row.expression.is_affine or is_stepped
+            return row if is_kept else replace(row, lower=row.lower + margin, upper=row.upper - margin)
+
+        graph, _ = Lifting(replace(model, rows=list(map(narrowed, model.rows)))).finished()
+        self._solver, self._is_whole = LocalSolver(graph, model.size), graph.is_integer[: model.size]
+        self._bounds = np.array([model.lower, model.upper], dtype=float)
+
+    def repaired(self, start: Array) -> Array | None:
+        return self._solver.repaired(start, *np.where(self._is_whole, start.round(), self._bounds), effort=_EFFORT)
+
+    def minimum(self, start: Array) -> Array | None:
+        return self._solver.minimum(start, *np.where(self._is_whole, start.round(), self._bounds), effort=_EFFORT)

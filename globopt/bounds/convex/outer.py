@@ -1,4 +1,4 @@
-"""The linear program over a box of lifted columns, tightened by cutting planes (Kelley, 1960)."""
+"""The general relaxation's engine, aimed at any column of a lifting, and with cuts for its callables."""
 
 import math
 from collections.abc import Callable
@@ -6,25 +6,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from globopt.bounds.convex import atoms
-from globopt.bounds.convex.faces import Errors, Faces
-from globopt.bounds.convex.graph import Graph
+from globopt.bounds.convex.callables import CallableCuts
+from globopt.bounds.convex.lifting import Lifting
 from globopt.errors import Infeasible
-from globopt.lp import LinearProgram, LpSolution, Warm
-from globopt.model import Array, Polytope, matrix
+from globopt.general.builder import rows_of
+from globopt.general.engine import DIVING, LIGHT, Engine, Start
+from globopt.general.forms import Form
+from globopt.general.graph import Role
+from globopt.general.workspace import CUT, Effort
+from globopt.lp.solution import BASIC
+from globopt.model import Array
 
 _ROUNDS = 400
 _PATIENCE = 12
+"""Rounds of cuts without progress."""
 _FAR = 1e12
+"""How far an unbounded LP's ray is followed for a callable's tangent that cuts it off."""
+_TOUCHED = 0.01
+"""A side that a known point comes this near to, as a share of the range, is not worth an LP."""
 
 
 @dataclass
 class Cell:
-    """What is known of one region: limits on every column, cuts, and a basis. Solving changes it in place."""
+    """What is known of one region: limits on every column, the callables' cuts, and a basis. Solving changes it."""
 
     box: Array
     cuts: Array
-    basis: Warm | None = None
+    basis: Start | None = None
 
     @property
     def nbytes(self) -> int:
@@ -36,7 +44,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A proved bound (inf if no point is below the cutoff), the lifted point behind it, and each face's blame."""
+    """A proved bound (inf if no point is below the cutoff), the lifted point behind it, and each column's blame."""
 
     bound: float
     point: Array | None = None
@@ -44,39 +52,34 @@ class Outcome:
 
 
 class OuterApproximation:
-    """Bounds any column of a graph over a box. Raises `Infeasible` if propagation alone empties the whole box.
+    """Bounds any column of a lifting over a box. Raises `Infeasible` if propagation alone empties the whole box."""
 
-    The true values of the columns at a feasible point meet every row and every cut, so the safe bound of the
-    linear program holds for that point. A face keeps a fixed number of cuts: a new tangent replaces a slack one.
-    """
-
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
-        lengths = [len(entries) for entries, _, _ in graph.rows]
-        columns = np.array([column for entries, _, _ in graph.rows for column in entries], dtype=np.intp)
-        values = np.array([value for entries, _, _ in graph.rows for value in entries.values()], dtype=float)
-        floors, ceilings = (np.array([row[side] for row in graph.rows], dtype=float) for side in (1, 2))
-        self._atoms = np.array(graph.atoms, dtype=float).reshape(-1, atoms.FIELDS)
-        self._rows = (np.cumsum([0, *lengths]), columns, values, floors, ceilings)
-        box = np.array([graph.lower, graph.upper])
-        if not self.narrow(box):
-            raise Infeasible("interval propagation through the constraints leaves no point")
-        self.faces = faces = Faces(graph, box)
-        self.root = Cell(box, faces.blank.copy())
-        first, count = len(lengths), len(faces.signs)
-        entries = {
-            "shape": (first + count, box.shape[1]),
-            "row": np.concatenate([np.arange(first).repeat(lengths), first + np.arange(count), first + faces.rows]),
-            "col": np.concatenate([columns, faces.own, faces.columns]),
-            "data": np.concatenate([values, faces.signs, np.ones(len(faces.rows))]),
-        }
-        sides = np.append(floors, np.full(count, -np.inf)), np.append(ceilings, np.full(count, np.inf))
-        self._program = LinearProgram(Polytope(matrix(entries, None, "constraints"), *sides, box[0], box[1]))
-        self._cut_rows, self._entry_rows = slice(first, None), first + faces.rows
+    def __init__(self, graph: Lifting, level: int | None = None) -> None:
+        """With a `level`, only that column is estimated, and not each on the side that it was asked for."""
+        self.graph, size = graph, len(graph.lower)
+        # The cost has an entry for every column, so that it can be aimed at any. At first it shows the sides.
+        sides = {j: float(side) for j, side in graph.sides.items()} if level is None else {level: 1.0}
+        rows = [(Form(sides, dict.fromkeys(range(size), 0.0)), 0.0, 0.0, Role.COST), *graph.builder.rows[1:]]
+        self._first_slot = len(rows)
+        self._callables = [CallableCuts(f, column, graph.polytope, rows) for column, f in graph.callables.items()]
+        built, box = graph.builder.finished()
+        self.engine = engine = Engine(built._replace(rows=rows_of(rows)), box)
+        self._rows = engine.work.graph.rows
+        for cuts in self._callables:
+            cuts.attach(engine.work)
+        read = (cuts.columns for cuts in self._callables if not cuts.is_convex)
+        self.columns = np.unique(np.concatenate([engine.coordinates, *read]))
+        """Those to branch on."""
+        self.effort = LIGHT
+        """Of `minimise`."""
+        engine.coordinates = np.arange(size)  # A cell's box may be cut in any column.
+        self._no_cuts = self._cuts()
+        self.root = Cell(engine.root.ranges.copy(), self._cuts(), engine.root)
 
     def narrow(self, box: Array) -> bool:
         """Shrink a box in place by interval propagation. Return False if it holds no feasible point."""
-        return atoms.narrow(self._atoms, *self._rows, box)
+        self._aim(cell := Cell(box, self._no_cuts), 0, 0.0)
+        return self._run(cell, math.inf, 0.0, DIVING._replace(turns=0))
 
     def minimise(
         self,
@@ -89,47 +92,45 @@ class OuterApproximation:
     ) -> Outcome:
         """Bound sign * column from below, and shrink the cell around the points where that is at most the cutoff.
 
-        Tangents are added until branching would gain more, or the bound is within `tolerance` of the cutoff or of
+        Cuts are added until branching would gain more, or the bound is within `tolerance` of the cutoff or of
         the best that cuts can give. In the last case they go on until `is_solution(point, bound)`, if it is given.
         """
-        box, side = cell.box, int(sign > 0)
+        box, side, work = cell.box, int(sign > 0), self.engine.work
         box[side, column] = sign * min(sign * box[side, column], cutoff)
-        if not self.narrow(box):
+        if (box[0] > box[1]).any():
             return Outcome(math.inf)
-        self.faces.fit(box, cell.cuts)
-        self._aim(box, column, sign)
-        found, stuck, least = Outcome(sign * box[1 - side, column]), 0, math.inf
-        priced, reach = None, 1.0
+        self._aim(cell, column, sign)
+        for cuts in self._callables:
+            cuts.fit(box)
+        found, idle, least, accuracy, reach = Outcome(-math.inf), 0, math.inf, tolerance, 1.0
         for _ in range(_ROUNDS):
-            solution = self._solve(cell, cutoff)
-            if solution.bound >= cutoff:
-                return Outcome(math.inf)
-            if solution.status == "unbounded" and reach < _FAR and self._cut_ray(cell, solution, reach):
-                reach *= 2
+            is_open = self._run(cell, cutoff, accuracy, self.effort)
+            before, bound = found.bound, max(found.bound, float(work.node["bound"]))
+            if not is_open or math.isnan(work.node["value"]):
+                found = Outcome(math.inf) if bound >= cutoff else Outcome(bound, found.point, found.blame)
+                break
+            point, blame = work.point.copy(), np.where(work.columns["coordinate"] >= 0, work.columns["score"], 0.0)
+            if is_ray := work.node["is_ray"] and self._callables and reach < _FAR:
+                vertex, ray = work.lp.point[: len(point)], work.lp.multipliers[: len(point)]
+                point = (vertex + reach * ray / (np.abs(ray[: self.graph.size]).max() or 1.0)).clip(*box)
+                reach *= 1.5
+            mendable = self._separate(box, point, blame, cutoff - bound if cutoff - bound < math.inf else 1.0)
+            found, lasting = Outcome(bound, point, blame), blame.sum()
+            has_gained = is_ray or bound > before + 0.01 * tolerance or mendable < 0.7 * least
+            idle, least = 0 if has_gained else idle + 1, min(least, mendable)
+            if idle > _PATIENCE or bound >= cutoff - tolerance:
+                break
+            if is_ray:
+                self._load_slots(cell)
                 continue
-            if solution.status != "optimal" or solution.x is None:
-                found = Outcome(max(found.bound, solution.bound), found.point, found.blame)
-                break
-            priced, duals = solution, solution.duals[self._cut_rows]  # type: ignore[index]
-            errors = self.faces.measure(box, solution.x, duals, solution.reduced_costs)  # type: ignore[arg-type]
-            weights = self._weights(errors, cutoff - solution.bound, tolerance)
-            mendable, blame = float(weights @ errors.mendable), weights * errors.lasting
-            has_risen = solution.bound > found.bound + 0.01 * tolerance
-            stuck, least = 0 if has_risen or mendable < 0.7 * least else stuck + 1, min(least, mendable)
-            found, lasting = Outcome(max(found.bound, solution.bound), solution.x, blame), blame.sum()
-            if found.bound >= cutoff - tolerance or not mendable or stuck > _PATIENCE:
-                break
-            wanted = errors.mendable > 0
             if mendable + lasting > 0.25 * tolerance:
                 if mendable < 0.5 * lasting:
                     break
-                # A tangent that gains next to nothing would only push out a useful one.
-                wanted &= weights * errors.mendable >= 0.1 * mendable / len(weights)
-            elif is_solution is None or is_solution(solution.x, found.bound):
+            elif is_solution is None or is_solution(point, bound) or not (mendable or accuracy):
                 break
-            self.faces.refine(solution.x, duals, wanted, cell.cuts)
-        if priced is not None and cutoff < math.inf:
-            self._reduce(box, priced, cutoff, column)
+            else:
+                accuracy = 0.0
+        cell.cuts = self._cuts()
         return found
 
     def probe(self, cell: Cell, columns: Array, point: Array) -> bool:
@@ -137,22 +138,18 @@ class OuterApproximation:
 
         A side that a known solution, such as `point`, touches needs no linear program.
         """
-        box, program = cell.box, self._program
-        self._load_cuts(cell)  # Those of the last `minimise` may be another cell's, and need not hold on this one.
-        program.set_bounds(box[0], box[1])
-        near = 0.01 * (box[1, columns] - box[0, columns])
-        touched = np.abs(point[columns] - box[:, columns]) <= np.where(near < np.inf, near, 0.0)
-        for index, column in enumerate(columns.tolist()):
-            for side, sign in enumerate((1.0, -1.0)):
-                if not touched[side, index]:
-                    program.set_cost(sign * (np.arange(box.shape[1]) == column))
-                    solution = program.solve()
-                    box[side, column] = sign * max(sign * box[side, column], solution.bound)
-                    if box[0, column] > box[1, column] or solution.bound == math.inf:
-                        return False
-                    if solution.x is not None:
-                        touched |= np.abs(solution.x[columns] - box[:, columns]) <= np.where(near < np.inf, near, 0.0)
-        return True
+        box, trial, work = cell.box, Cell(cell.box, cell.cuts, cell.basis), self.engine.work
+        near = np.nan_to_num(_TOUCHED * (box[1, columns] - box[0, columns]), posinf=0.0)
+        is_touched = np.abs(point[columns] - box[:, columns]) <= near
+        for side, index in np.argwhere(~is_touched).tolist():
+            if not is_touched[side, index]:
+                column, sign = columns[index], 1.0 - 2 * side
+                self._aim(trial, column, sign)
+                if not self._run(trial, math.inf, near[index], DIVING):
+                    return False
+                box[side, column] = sign * max(sign * box[side, column], work.node["bound"])
+                is_touched |= np.abs(work.point[columns] - box[:, columns]) <= near
+        return bool((box[0] <= box[1]).all())
 
     def enclose(self, cell: Cell, columns: Array) -> None:
         """Find finite limits for those of the columns that lack them, where the cuts can. Raises `Infeasible`."""
@@ -163,56 +160,45 @@ class OuterApproximation:
                     bound = self.minimise(cell, column, tolerance=0.1, sign=sign).bound
                     if bound == math.inf:
                         raise Infeasible("no point meets the relaxed constraints")
-                    cell.box[side, column] = sign * (bound - 1e-6 * abs(bound))
+                    cell.box[side, column] = sign * max(sign * cell.box[side, column], bound - 1e-6 * abs(bound))
             if np.isinf(cell.box[:, columns]).sum() == len(missing):
                 break
 
-    def _aim(self, box: Array, column: int, sign: float) -> None:
-        """Set the objective, with its own limits moved out of the way: if they were active, no cut would be priced."""
-        lower, upper = box.copy()
-        lower[column] -= 1 + abs(lower[column])
-        upper[column] += 1 + abs(upper[column])
-        self._loaded = np.array([lower, upper])
-        self._program.set_bounds(lower, upper)
-        self._program.set_cost(sign * (np.arange(len(lower)) == column))
+    def _cuts(self) -> Array:
+        """Return the entries of the callables' rows, and then their sides."""
+        rows, first = self._rows, self._first_slot
+        return np.concatenate([rows.values[rows.starts[first] :], rows.lower[first:]])
 
-    def _load_cuts(self, cell: Cell) -> None:
-        faces, program = self.faces, self._program
-        program.set_entries(self._entry_rows, faces.columns, cell.cuts[faces.places])
-        program.set_row_bounds(cell.cuts[faces.sides], math.inf, self._cut_rows)
+    def _aim(self, cell: Cell, column: int, sign: float) -> None:
+        """Write the cost and the cell's cuts into the graph."""
+        rows, first = self._rows, self._first_slot
+        rows.values[: rows.starts[1]], rows.values[column] = 0.0, sign
+        count = len(rows.values) - rows.starts[first]
+        rows.values[rows.starts[first] :], rows.lower[first:] = cell.cuts[:count], cell.cuts[count:]
 
-    def _solve(self, cell: Cell, cutoff: float) -> LpSolution:
-        self._load_cuts(cell)
-        solution = self._program.solve(cell.basis, cutoff)
-        if solution.warm is not None:
-            cell.basis = solution.warm.compact()
-        return solution
+    def _load_slots(self, cell: Cell) -> None:
+        """Put all the callables' cuts into the LP. The engine itself takes only those that cut off its own point."""
+        (absent,) = (~self.engine.work.is_in_lp[self._first_slot :]).nonzero()
+        recipes, start = np.zeros(len(absent), CUT), cell.basis or self.engine.root
+        recipes["target"], recipes["place"] = self._first_slot + absent, BASIC
+        cell.basis = start._replace(cuts=np.concatenate([start.cuts, recipes])[: len(self.engine.work.cuts) - 1])
 
-    def _cut_ray(self, cell: Cell, solution: LpSolution, reach: float) -> bool:
-        """Add the tangents at a point far along an unbounded ray. Say whether the problem has any cuts at all."""
-        assert solution.x is not None
-        assert solution.ray is not None
-        duals, moves = np.zeros(len(self.faces.signs)), np.abs(solution.ray[: self.graph.size]).max()
-        point = solution.x + reach * solution.ray / (moves or 1.0)
-        wanted = self.faces.measure(cell.box, point, duals, np.zeros(len(point))).mendable > 0
-        self.faces.refine(point, duals, wanted, cell.cuts)
-        return bool(len(wanted))
+    def _run(self, cell: Cell, cutoff: float, tolerance: float, effort: Effort) -> bool:
+        """Let the engine work on a cell, and say whether it stays open."""
+        engine, start = self.engine, cell.basis or self.engine.root
+        if is_open := engine.bound(start, cell.box, cutoff, tolerance, int(start is not self.root.basis), effort):
+            cell.basis = engine.save()
+            cell.box[:] = cell.basis.ranges
+        return is_open
 
-    def _weights(self, errors: Errors, gap: float, tolerance: float) -> Array:
-        """Return the prices, plus a little for every face: a violated constraint need not have a price yet."""
-        lower, upper = self.root.box[:, self.faces.values]
-        stake = max(gap, tolerance) if gap < math.inf else 1.0
-        return errors.prices + 0.01 * stake / np.clip(upper - lower, 1e-9, 1e9)
-
-    def _reduce(self, box: Array, solution: LpSolution, cutoff: float, objective: int) -> None:
-        """Keep each column within (cutoff - bound) / |reduced cost| of its side (Ryoo and Sahinidis, 1996)."""
-        assert solution.reduced_costs is not None
-        columns = solution.reduced_costs.nonzero()[0]
-        columns = columns[columns != objective]
-        reduced = solution.reduced_costs[columns]
-        sides = self._loaded[(reduced < 0).astype(np.intp), columns]
-        limits = (
-            sides + (cutoff - solution.bound) / reduced * (1 + 1e-14) + np.copysign(atoms.ROUNDING * sides, reduced)
-        )
-        box[1, columns] = np.where(reduced > 0, np.fmin(box[1, columns], limits), box[1, columns])
-        box[0, columns] = np.where(reduced < 0, np.fmax(box[0, columns], limits), box[0, columns])
+    def _separate(self, box: Array, point: Array, blame: Array, stake: float) -> float:
+        """Cut the point off the callables, and blame their variables. Return the cost of the errors that cuts mend."""
+        mendable = 0.0
+        for cuts in self._callables:
+            lasting, mended = cuts.separate(box, point, stake)
+            mendable += mended
+            if lasting:
+                (lower, upper), (first, last) = box[:, cuts.columns], self.root.box[:, cuts.columns]
+                shares = np.where(last - first < np.inf, upper - lower, 1.0) / np.clip(last - first, 1e-100, 1e100)
+                blame[cuts.columns] += lasting * shares / max(shares.sum(), 1e-200)
+        return mendable
