@@ -9,15 +9,17 @@ import numpy as np
 from globopt.errors import Infeasible, Unfit
 from globopt.general.centring import centres_of
 from globopt.general.cutting import probed, strengthened
-from globopt.general.engine import INNER, LIGHT, ROOT, Engine, Start
+from globopt.general.engine import INNER, LIGHT, PLAIN, ROOT, Engine, Start
 from globopt.general.functions import Kind
 from globopt.general.graph import Box, Graph
 from globopt.general.lifting import Lifting
 from globopt.general.monomials import Monomial
 from globopt.general.probing import IMPLICATION
 from globopt.general.search import PointSearch
+from globopt.general.workspace import Effort
 from globopt.hooks import Bounds, Branching, Heuristic, Nodes, Region, Relaxation, Setup, Space
 from globopt.model import Array, Model, Problem
+from globopt.numerics import WIDE
 from globopt.runtime import Stop, current
 
 _MOST_ENDLESS = 5000
@@ -25,6 +27,7 @@ _MOST_ENDLESS = 5000
 _LAST_REGIONS = 500
 """Once the gap cannot close, so many more regions are searched for a better point."""
 _REPEATS = 3
+_FEW_DIMENSIONS, _FIRST_WORK = 5, 5e3
 _AGAIN, _NO_SPLIT = -1.0, -2.0
 """In place of a coordinate to split: bound the region again under the next cutoff, or leave it."""
 
@@ -78,6 +81,8 @@ class General(Relaxation):
         """Whether the heuristic is in use."""
         self.advises = True
         """Whether to give `points` and `errors`, for a branching rule other than its own."""
+        widths = engine.root_region[1] - engine.root_region[0]
+        self._is_small = len(widths) <= _FEW_DIMENSIONS and bool((widths < WIDE).all())
         self._first: Start | None = None
         self._floor = -math.inf
         self._regions = self._endless = self._repeats = 0
@@ -141,7 +146,7 @@ class General(Relaxation):
                 lower[index] = max(lower[index], self._floor)
                 start = warm[index] or self.first_start()
                 try:
-                    is_open = engine.bound(start, regions[index], cutoff, tolerance, depth, INNER if depth else ROOT)
+                    is_open = engine.bound(start, regions[index], cutoff, tolerance, depth, self._effort(depth))
                 finally:
                     lower[index], warm[index] = max(node["bound"], lower[index], self._floor), None
                 if node["found"] < cutoff:
@@ -159,6 +164,10 @@ class General(Relaxation):
         engine.report_counts(current())
         found = np.array(candidates) if (candidates := search.take()) else None
         return Bounds(lower, found, points, errors, type(nodes.regions)(regions), splits, warm)
+
+    def _effort(self, depth: int) -> Effort:
+        """In a small box of few dimensions, a few splits are cheaper than tightening its ranges by LPs."""
+        return PLAIN if self._is_small and self.engine.spent < _FIRST_WORK else INNER if depth else ROOT
 
     def _split(self, bound: float) -> tuple[float, float]:
         """Return the split for the engine's region. Far out on an infinite range, the search gives up."""

@@ -41,6 +41,8 @@ class PointSearch:
         self.best: Array | None = None
         """In all the model's variables."""
         self.cost = math.inf
+        self._is_rough = False
+        """Whether the best point is an LP's, from which no local solve has started."""
 
     @cached_property
     def _local(self) -> LocalSolver:
@@ -58,6 +60,7 @@ class PointSearch:
                 return False
         is_gain = self.cost - cost > 1e-5 * abs(cost)
         self.best, self.cost, self._found = x[: self._size].copy(), cost, [point[0]]
+        self._is_rough |= is_gain
         return is_gain
 
     def _crosses_pole(self, x: Array) -> bool:
@@ -78,7 +81,9 @@ class PointSearch:
         x, lower, upper = self._fixed(start)
         found = self._local.minimum(np.concatenate([x, start[self._size :]]), lower, upper, effort)
         self._spent += self._local.work - before + _SETUP_WORK
-        return self.offer(found)
+        is_gain = self.offer(found)
+        self._is_rough &= not is_gain
+        return is_gain
 
     def nearby(self, start: Array) -> list[Array]:
         """Return a feasible point near another, if one is found."""
@@ -112,6 +117,9 @@ class PointSearch:
         if node["is_exact"] and node["bound"] < cutoff - tolerance and (allowance > 0 or self._polishes < 8):
             self._polishes += 1
             self._failures = 0 if self.descend(engine.work.point) else self._failures + 1
+        elif self._is_rough and self.best is not None and self._spent < _FIRST_SHARE * engine.spent:
+            self._is_rough = False
+            self.descend(self.best, 2e4 + engine.spent)
         elif allowance > 0:
             self._calls += 1
             if len(self._integer_places):

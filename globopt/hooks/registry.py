@@ -91,7 +91,7 @@ def _identity(offer: Any) -> str:
         return f"class {offer.kind}"  # type: ignore[attr-defined]
     if isinstance(offer, FileFormat):
         return f"format {' '.join(offer.suffixes)}"
-    scope = " ".join(getattr(offer, "problems", ()) + getattr(offer, "shapes", ()))
+    scope = " ".join(name for key in ("problems", "shapes", "relaxations") for name in getattr(offer, key, ()))
     return f"{getattr(offer, 'role', type(offer).__name__.lower())} {offer.name}{scope and f' for {scope}'}"
 
 
