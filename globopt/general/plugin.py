@@ -1,6 +1,7 @@
-"""The method `general` and its parts, for every class that states itself as a model."""
+"""The methods `general` and `intervals` and their parts, for every class that states itself as a model."""
 
 from dataclasses import replace
+from typing import Any
 
 from globopt.hooks import Method, Part, hookimpl
 
@@ -14,6 +15,27 @@ GENERAL = Method(
     prepare="globopt.general.relaxation:prepare",
     standby="after",
 )
+INTERVALS = Method(
+    "intervals",
+    "Interval arithmetic with derivatives, for few variables and no constraints",
+    partition="rectangle",
+    relaxation="intervals",
+    branching="largest-error",
+    heuristic=("centres",),
+    prepare=GENERAL.prepare,
+)
+
+
+def _fastest(lifted: Any) -> Method:
+    """It names the parts of both methods, and `auto` leaves out those that do not fit the relaxation."""
+    from globopt.general.boxes.choice import helps, leads
+
+    return replace(
+        GENERAL,
+        relaxation="intervals" if leads(lifted) else "general",
+        tightening=("intervals",) if helps(lifted) else (),
+        heuristic=GENERAL.heuristic + INTERVALS.heuristic,
+    )
 
 
 @hookimpl
@@ -33,9 +55,38 @@ def globopt_parts() -> list[Part]:
             relaxations=own,
         ),
         Part("heuristic", "dives", "globopt.general.relaxation:LocalSearch", "Local solves and dives", relaxations=own),
+        Part(
+            "relaxation",
+            "intervals",
+            "globopt.general.boxes.relaxation:Intervals",
+            "Ranges and a second-order form, without an LP",
+            shapes=boxes,
+            last_resort=True,
+        ),
+        Part(
+            "tightening",
+            "intervals",
+            "globopt.general.boxes.relaxation:SecondOpinion",
+            "The bound of intervals too",
+            relaxations=own,
+        ),
+        Part(
+            "heuristic",
+            "centres",
+            "globopt.general.boxes.relaxation:Descent",
+            "Local solves from the centres of boxes",
+            relaxations=("intervals",),
+        ),
     ]
 
 
 @hookimpl
 def globopt_methods() -> list[Method]:
-    return [GENERAL, replace(GENERAL, name="auto", problems=("nonlinear",), standby=None)]
+    auto = Method(
+        "auto",
+        "general or, for a fit of few variables without constraints, intervals",
+        ("nonlinear",),
+        choose=_fastest,
+        prepare=GENERAL.prepare,
+    )
+    return [GENERAL, INTERVALS, auto]
