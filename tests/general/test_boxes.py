@@ -65,8 +65,8 @@ def test_every_point_below_the_cutoff_keeps_its_region_and_its_bound(rng):
 
 
 def test_the_error_falls_with_the_cube_of_the_width():
-    best = globopt.minimize(fit, [(0, 5)] * 3, method="intervals", abs_gap=1e-10, rel_gap=0)
-    relaxation = relaxation_of(traced(fit, [(0, 5)] * 3))
+    best = globopt.minimize(fit, [(-1, 5)] * 3, method="intervals", abs_gap=1e-10, rel_gap=0)
+    relaxation = relaxation_of(traced(fit, [(-1, 5)] * 3))
     wide, narrow = (best.fun - bounded(relaxation, [best.x - r, best.x + 2 * r]).lower[0] for r in (1e-2, 1e-3))
     assert best.success
     assert 0 < narrow < wide / 500

@@ -99,6 +99,7 @@ def cost_graph(graph: Graph, box: Box, size: int) -> tuple[Graph, Box]:
 def workspace_for(graph: Graph, limits: Box, size: int) -> Workspace:
     """Return a workspace for what `cost_graph` gave."""
     count = len(graph.atoms)
-    quadratic = Quadratic(*np.zeros((2, size + 1, size + 1)), *np.zeros((4, size + 1)), np.zeros(size, np.bool_))
+    (matrix, factor), (shifts, point, gradient, step) = np.zeros((2, size + 1, size + 1)), np.zeros((4, size + 1))
+    quadratic = Quadratic(matrix, factor, shifts, point, gradient, step, np.zeros(size, np.bool_))
     terms, forms = np.zeros(count, _TERM), np.zeros((count, size + 1))
     return Workspace(graph, agenda_for(graph), limits, Box(*np.array(limits)), terms, forms, quadratic)
