@@ -18,6 +18,7 @@ GENERAL = Method(
 INTERVALS = Method(
     "intervals",
     "Interval arithmetic with derivatives, for few variables and no constraints",
+    problems=("nonlinear", "dc", "fractional"),
     partition="rectangle",
     relaxation="intervals",
     branching="largest-error",

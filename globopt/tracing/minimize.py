@@ -11,6 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, Optimi
 from globopt.errors import InputError, suggestion
 from globopt.frontends.presolve import to_problem
 from globopt.hooks import Result
+from globopt.hooks.registry import catalog
+from globopt.io.problems import GENERAL
 from globopt.model import Array, Expression, Model, Polytope, Row, check_keys, matrix
 from globopt.model.problem import integer_indices
 from globopt.solver.solve import solve
@@ -56,7 +58,10 @@ def minimize(
     """
     check_keys(options, [name for name in _OPTIONS if name != "problem"], None)
     args = args if isinstance(args, tuple) else (args,)
-    result = solve(to_problem(traced(fun, bounds, args, constraints, integrality)), time_limit=time_limit, **options)
+    problem = to_problem(model := traced(fun, bounds, args, constraints, integrality))
+    if str(options.get("method", "auto")) not in catalog().methods_for(problem.kind):
+        problem = to_problem(model, GENERAL)  # A method for any function also serves one that has a special class.
+    result = solve(problem, time_limit=time_limit, **options)
     gaps = (options.get(name, _OPTIONS[name].default) for name in ("abs_gap", "rel_gap"))
     return _answer(result, lambda x: fun(x, *args), *gaps)
 

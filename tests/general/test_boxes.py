@@ -154,3 +154,8 @@ def test_the_classics_are_proved_after_shifting_and_scaling(name, size):
     found = globopt.minimize(lambda y: function(y / scales - shifts), bounds.T, node_limit=5000)
     assert found.success
     assert found.fun == pytest.approx(least, rel=2e-6, abs=2e-6)
+
+
+def test_minimize_takes_the_method_for_a_function_of_a_special_class():
+    found = globopt.minimize(lambda x: x[0] * x[1] - x[0] ** 2, [(-1, 2)] * 2, method="intervals")
+    assert (found.fun, found.result.method["relaxation"]) == (pytest.approx(-6), "intervals")
