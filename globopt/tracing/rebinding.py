@@ -24,7 +24,9 @@ _FILLED_LATER = ("zeros", "ones", "empty", "full", "zeros_like", "ones_like", "e
 class Rebinding:
     """Gives the stand-in of a function, a module or any other value."""
 
-    def __init__(self) -> None:
+    def __init__(self, enters_objects: bool = False) -> None:
+        """Stand-ins for the user's objects reach their methods too, but lack their operators and their identity."""
+        self._enters_objects = enters_objects
         self._copies = dict[FunctionType, FunctionType]()
         self._scopes = dict[int, _Scope]()
 
@@ -35,13 +37,15 @@ class Rebinding:
             return value if _package(value.__name__) in sys.stdlib_module_names else _Module(value, self)
         if isinstance(value, partial):
             return partial(self(value.func), *value.args, **value.keywords)
+        if self._enters_objects and _is_users_object(value):
+            return _Object(value, self)
         if not callable(value) or isinstance(value, type):
             return value
         package = _package(getattr(value, "__module__", None))
         if isinstance(value, np.ufunc) or (package in LIBRARIES and hasattr(value, "__name__")):
             return _LibraryFunction(value)
         if isinstance(value, MethodType):
-            return MethodType(self(value.__func__), value.__self__)
+            return MethodType(self(value.__func__), self(value.__self__) if self._enters_objects else value.__self__)
         return (
             self._copy(value) if isinstance(value, FunctionType) and package not in sys.stdlib_module_names else value
         )
@@ -63,6 +67,12 @@ def _package(module: str | None) -> str:
     return (module or "").partition(".")[0]
 
 
+def _is_users_object(value: Any) -> bool:
+    package = _package(type(value).__module__)
+    is_foreign = package in (*LIBRARIES, "globopt") or package in sys.stdlib_module_names
+    return hasattr(value, "__dict__") and not (is_foreign or isinstance(value, type))
+
+
 class _Scope(dict[str, Any]):
     """The global names of a copy."""
 
@@ -80,6 +90,21 @@ class _Module:
 
     def __getattr__(self, name: str) -> Any:
         return self.__rebinding(getattr(self.__module, name))
+
+
+class _Object:
+    def __init__(self, original: Any, rebinding: Rebinding) -> None:
+        object.__setattr__(self, "held", (original, rebinding))
+
+    def __getattribute__(self, name: str) -> Any:
+        original, rebinding = object.__getattribute__(self, "held")
+        return rebinding(getattr(original, name))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(object.__getattribute__(self, "held")[0], name, value)
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        return _Object.__getattribute__(self, "__call__")(*args, **options)
 
 
 class _LibraryFunction:

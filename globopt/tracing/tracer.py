@@ -29,19 +29,15 @@ class Tracer:
     """Traces functions of the variables of one model."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._operations, self._rebinding = model, Operations(model), Rebinding()
+        self._model, self._operations = model, Operations(model)
+        self._rebindings = Rebinding(), Rebinding(enters_objects=True)
         self._points = _points(model)
 
     def expressions(self, function: Any, args: Sequence[Any], field: str) -> list[Expression]:
         """Return an expression for each number that `function(x, *args)` returns, or raise `InputError`."""
         if not callable(function):
             raise InputError(f"expected a function, not {type(function).__name__}", field)
-        x = lifted([Symbol(Expression(linear={j: 1.0}), self._operations) for j in range(self._model.size)])
-        try:
-            with np.errstate(all="ignore"):
-                value = self._stand_in(function)(x, *map(self._rebinding, args))
-        except (Untraceable, Exception) as error:
-            raise InputError(_explained(error), field) from None
+        value = self._run(function, args, field)
         try:
             found = [expression_of(entry) for entry in lifted(value).flat]
         except (Untraceable, TypeError, ValueError):
@@ -49,9 +45,18 @@ class Tracer:
         self._check(lambda point: function(point, *args), found, field)
         return found
 
-    def _stand_in(self, function: Any) -> Any:
-        found = self._rebinding(function)
-        return self._rebinding(function.__call__) if found is function else found
+    def _run(self, function: Any, args: Sequence[Any], field: str) -> Any:
+        """Call the function on symbols. Only if that fails do the user's objects get stand-ins too."""
+        cause = ""
+        for rebinding in self._rebindings:
+            x = lifted([Symbol(Expression(linear={j: 1.0}), self._operations) for j in range(self._model.size)])
+            try:
+                stand_in = rebinding(function.__call__) if (found := rebinding(function)) is function else found
+                with np.errstate(all="ignore"):
+                    return stand_in(x, *map(rebinding, args))
+            except (Untraceable, Exception) as error:
+                cause = _explained(error) if not cause or isinstance(error, Untraceable) else cause
+        raise InputError(cause, field)
 
     def _check(self, function: Callable[[Array], Any], traced: list[Expression], field: str) -> None:
         for point in self._points:

@@ -174,3 +174,22 @@ def test_success_means_proved():
 def test_importing_globopt_does_not_import_the_optimizers():
     code = "import sys, globopt; assert 'scipy.optimize' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+class Landscape:
+    def __init__(self):
+        self.calls = 0
+
+    def peak(self, x):
+        return max(abs(np.asarray(x, dtype=float) - 0.25))
+
+    def __call__(self, x):
+        self.calls += 1
+        return self.peak(x) + 1
+
+
+def test_methods_that_are_reached_through_an_object_are_traced():
+    landscape = Landscape()
+    for function, least in ((landscape, 1), (lambda y: landscape(y / 2), 1), (lambda y: landscape.peak(y - 1), 0.25)):
+        assert globopt.minimize(function, [(-1, 1)] * 2).fun == pytest.approx(least, abs=1e-6)
+    assert landscape.calls > 0
