@@ -1,7 +1,9 @@
 """The range of an expression, by interval arithmetic.
 
 It only shows that a bound or a domain is redundant, so it needs no outward rounding: an error can cost a
-point's feasibility by that rounding, and never a bound's validity.
+point's feasibility by that rounding, and never a bound's validity. Rounded outward, as in `general.intervals`,
+x * y on the unit square would not be at most 1, nor log(x) for x >= 1 at least 0. So the operations whose ends are
+often exact have their own lines here, and all other functions come from that table.
 """
 
 import math
@@ -84,7 +86,22 @@ def _atom(atom: Atom, arguments: list[Interval]) -> Interval:
             with np.errstate(all="ignore"):
                 ends = np.exp([low, high]) if atom.kind == "exp" else np.log(np.maximum([low, high], 0.0))
             return float(ends[0]), float(ends[1])
-    return _EVERYTHING
+        case "ceil":
+            return float(np.ceil(low)), float(np.ceil(high))
+    return _from_table(atom.kind, low, high)
+
+
+def _from_table(name: str, low: float, high: float) -> Interval:
+    from globopt.general.functions import ATOM, Kind, shape_of
+    from globopt.general.intervals import image
+
+    if (kind := Kind.__members__.get(name.upper())) is None:
+        return _EVERYTHING
+    shape = shape_of(kind, 0.0)
+    if not (start := max(low, shape.start)) <= (end := min(high, shape.end)):
+        return _EVERYTHING
+    least, most = image(np.array([(kind, 0, 0, 0.0, 1.0, 0.0, *shape)], ATOM)[0], float(start), float(end))
+    return float(least), float(most)
 
 
 def _sum(constant: float, parts: list[tuple[Interval, float]]) -> Interval:
