@@ -10,9 +10,9 @@ from globopt_quadratic.problem import Quadratic
 
 
 def choose(problem: Quadratic) -> Method:
-    """Return `diagonal-shift` for a plain box, where it is faster by 2 times at 5 variables and over 100 at 60."""
+    """Return `diagonal-shift` for a plain box, where it is faster by 2 times at 5 variables and by over 80 at 60."""
     has_rows = problem.written.rows if problem.written else problem.constraints or len(problem.polytope.row_lower)
     is_box = not (has_rows or len(problem.integers)) and problem.size <= MOST_FOR_SHIFTS
     if is_box and (problem.polytope.upper - problem.polytope.lower <= WIDE).all():
-        return DIAGONAL_SHIFT
+        return replace(DIAGONAL_SHIFT, heuristic=())  # Its own descent finds the points at less cost.
     return replace(GENERAL, heuristic=("local-search",))

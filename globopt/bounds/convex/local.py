@@ -132,7 +132,9 @@ class _OnGraph:
         self._bounds = np.array([model.lower, model.upper], dtype=float)
 
     def repaired(self, start: Array) -> Array | None:
-        return self._solver.repaired(start, *np.where(self._is_whole, start.round(), self._bounds), effort=_EFFORT)
+        lower, upper = np.where(self._is_whole, start.round(), self._bounds)
+        return self._solver.repaired(start, lower, upper, _EFFORT)
 
     def minimum(self, start: Array) -> Array | None:
-        return self._solver.minimum(start, *np.where(self._is_whole, start.round(), self._bounds), effort=_EFFORT)
+        lower, upper = np.where(self._is_whole, start.round(), self._bounds)
+        return self._solver.minimum(start, lower, upper, _EFFORT)
