@@ -51,7 +51,7 @@ class Coordinator:
     def run(self) -> None:
         home, balancer = self._home, self._balancer
         limit = math.inf if self._job.options.node_limit is None else self._job.options.node_limit
-        if not self._earlier_nodes:
+        if not self._earlier_nodes or self._job.incumbent.point is None:
             home.search.seed()
         while balancer.open and balancer.nodes < limit:
             self._run.check()

@@ -14,10 +14,11 @@ import pytest
 import globopt
 from globopt import testing
 from globopt.hooks import registry
-from support import classes, disguise
+from support import classes, disguise, mixed
 
 INSTANCES = int(os.environ.get("CONFORMANCE", "1"))
 EFFORT = {"examples": 2, "nodes": 14} if INSTANCES == 1 else {"examples": 3, "nodes": 40}
+SEARCH_CHECKS = (testing.check_set_up_repeats, testing.check_children_cover_parent, testing.check_bounds_hold)
 
 pytestmark = pytest.mark.usefixtures("scratch_registry")
 
@@ -43,7 +44,28 @@ def problems():
             if seed % 2:
                 document = getattr(module, "disguised", disguise.disguised)(document, rng, 1e4)
             found[document["problem"]].append(document)
+        found["nonlinear"].append(formulas(np.random.default_rng(seed), seed % 2))
+    for kind in ("concave", "quadratic", "dc", "nonlinear"):  # For the methods that take linear programs.
+        found[kind] += [linear(kind, integrality) for integrality in (0, 1)]
     return found
+
+
+def formulas(rng, integrality):
+    a, b, c = rng.uniform(1, 3, 3)
+    return {
+        "problem": "nonlinear",
+        "variables": ["x", "y", "z", "n"],
+        "objective": f"sin({a} * x + n) * y + exp(-z) / n + cos({b} * y * n)",
+        "constraints": [f"x * y + z^3 + z == {c}", "x^2 + n^2 >= 3", "x + y + n <= 7.5"],
+        "bounds": [[-3, 3], [-2, 2], [None, None], [1, 6]],
+        "integrality": [0, 0, 0, integrality],
+    }
+
+
+def linear(kind, integrality):
+    objective = "-3 * x[0] - 2 * x[1]" if kind == "nonlinear" else {"linear": [-3, -2]}
+    rows = {"A_ub": [[2, 1], [1, 3]], "b_ub": [7.5, 11.5], "bounds": [0, 9], "integrality": integrality}
+    return {"problem": kind, "objective": objective} | rows
 
 
 @cache
@@ -93,6 +115,24 @@ def test_part_for_every_class(part):
         return check(part, instance, examples=EFFORT["examples"] - 1, nodes=EFFORT["nodes"] // 2)
 
     assert sum(exercised(kind, test, tries=2 * INSTANCES) for kind in filter(serves, OFFERS.classes))
+
+
+GENERAL = [kind for kind in OFFERS.classes if kind not in ("bilevel", "efficient-set")]
+"""The models of those two have multipliers, which a point does not show, so no point can be placed in a region."""
+
+
+@pytest.mark.parametrize("kind", GENERAL)
+def test_the_general_method(kind):
+    def test(instance):
+        return all(check(instance, method="general", **EFFORT) for check in SEARCH_CHECKS)
+
+    assert exercised(kind, test)
+
+
+@pytest.mark.parametrize("method", ["auto", "general"])
+@pytest.mark.parametrize("example", mixed.NAMES)
+def test_with_integers(example, method):
+    assert all(check(mixed.problem(example), method=method, **EFFORT) for check in SEARCH_CHECKS)
 
 
 METHODS = [(kind, method) for kind in OFFERS.classes for method in OFFERS.methods_for(kind)]

@@ -1,5 +1,6 @@
 """The promises of the parts, each tested on feasible points."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from globopt.hooks.answers import point_width
 from globopt.hooks.violation import Violation
 from globopt.kernel.witnesses import allowance
 from globopt.model import Array, Problem
+from globopt.numerics import STEEP
 from globopt.runtime import current
 from globopt.solver.audit.samples import Sample, Sampler
 
@@ -29,7 +31,8 @@ class Auditor:
         """For each part, the number of regions in which it was held against at least one point."""
         self._cutoff, self._seen = math.inf, 0
         self._samples: dict[int, Sample] = {}
-        self._slack = 1e-9 * (space.upper - space.lower) + 1e-11 * np.maximum(np.abs(space.lower), np.abs(space.upper))
+        lower, upper = (np.where(np.abs(end) < STEEP, end, 0.0) for end in (space.lower, space.upper))
+        self._slack = 1e-9 * np.abs(upper - lower) + 1e-11 * np.maximum(np.abs(lower), np.abs(upper))
 
     def cover(self, part: str, regions: Region) -> None:
         """The first regions hold each feasible point of the space's box."""
@@ -77,6 +80,8 @@ class Auditor:
 
     def conclude(self, lower_bound: float) -> None:
         """No point that was seen costs less than the bound of the whole search."""
+        if self._seen and self._cutoff < math.inf and not any(self.tested.values()):
+            logging.getLogger("globopt").warning("No bound was checked: no feasible point could be placed in a region.")
         for point in self._below(self.sampler.best, lower_bound):
             cause = f"its bound {lower_bound!r} is above the cost of a feasible point; does the space leave it out?"
             raise self._violation("the search", cause, None, point)

@@ -9,10 +9,14 @@ from scipy.optimize import nnls
 from globopt.hooks import Region, Space
 from globopt.kernel.witnesses import has_own_tolerance, strictly_feasible
 from globopt.model import Array, Problem
+from globopt.numerics import STEEP
+from globopt.solver.audit.repair import Repair
 
 _RECENT = 200
 _ENOUGH = 6
 _STEPS = 24
+_FIRST_REPAIRS, _REPAIRS_EARNED = 60, 8
+_NO_ENDS = np.array([[-np.inf], [np.inf]])
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Sampler:
     """A pool of feasible points that follows the search down.
 
     A space can be any function of the variables, so points are never built from coordinates alone. They are
-    mixtures of known points, which keeps them in the polytope, and the problem has the last word on each.
+    mixtures of known points, or those with some variables replaced, and the problem has the last word on each.
     """
 
     def __init__(self, problem: Problem, space: Space, points: Array, rng: np.random.Generator) -> None:
@@ -52,10 +56,27 @@ class Sampler:
         self._empty = self._recent = Sample(points[:0], np.empty((0, len(space.lower))), np.empty(0))
         self.best = self._empty
         """The cheapest point seen, of those that the space speaks for."""
+        self._starts = points
+        self._repair, self._credit = Repair(problem), _FIRST_REPAIRS
+        self._scales = np.ptp(points, axis=0) if len(points) else np.ones(problem.size)
         self._first = self.judged(points)
-        known = self._first
-        self._is_identity = bool(len(known)) and np.array_equal(known.points, known.coordinates)
+        if len(self._first) < _RECENT / 4:
+            self._first += self._repaired(points[rng.permutation(len(points))[:_STEPS]], self._scales)
+        self._places, self._variables = self._plain_coordinates()
         self._sides = np.where(space.upper > space.lower, space.upper - space.lower, 1.0)
+
+    def _plain_coordinates(self) -> tuple[Array, Array]:
+        """Return the coordinates that are variables, as far as some points show, and those variables."""
+        points, coordinates = self._first.points[-_STEPS:], self._first.coordinates[-_STEPS:]
+        if len(points) and np.array_equal(points, coordinates):
+            return np.arange(points.shape[1]), np.arange(points.shape[1])
+        if len(self._starts) and (len(self.problem.integers) or self.problem.written is not None):
+            with np.errstate(all="ignore"):  # Few points may be feasible, and no class with these needs them to be.
+                points = self.problem.tidy(self._starts[-_STEPS:])
+                coordinates = np.asarray(self.space.coordinates(points), dtype=float)
+        variables = {column.tobytes(): j for j, column in enumerate(points.T) if len(column) and np.ptp(column)}
+        found = np.array([variables.get(column.tobytes(), -1) for column in coordinates.T], dtype=np.intp)
+        return (found >= 0).nonzero()[0], found[found >= 0]
 
     @property
     def pool(self) -> Sample:
@@ -83,6 +104,7 @@ class Sampler:
             found = self.judged(candidates)
             if len(found) < len(candidates):
                 found += self._around(candidates, self.pool.points, 1.0)
+                found += self._repaired(candidates[:1], self._scales)
             self._remember(found)
 
     def inside(self, region: Region) -> Sample:
@@ -91,8 +113,8 @@ class Sampler:
         found = pool.within(region)
         known = len(found)
         targets = region.sample(self.rng, _STEPS)
-        if self._is_identity:
-            found += self.judged(targets).within(region)
+        if len(self._places):
+            found += self._placed(found or pool, targets).within(region)
         if len(found) < _ENOUGH:
             found += self._aimed(pool, targets[:2]).within(region)
         if len(found):
@@ -116,6 +138,32 @@ class Sampler:
             first = int(is_in.argmin())
             near, far = line.points[first - 1] if first else near, line.points[first]
             found += line[first : first + 1]
+        return found
+
+    def _placed(self, known: Sample, targets: Array) -> Sample:
+        """Give points the targets' values in the coordinates that are variables: in all, or with integers in a few."""
+        starts = known.points if len(known) else self._starts
+        if not len(starts):
+            return self._empty
+        points, wanted = starts[self.rng.integers(len(starts), size=len(targets))], targets[:, self._places]
+        own = points[:, self._variables]
+        is_kept = np.abs(wanted) >= STEEP  # Far out on a range with no end.
+        if len(self.problem.integers):
+            is_kept[1::2] |= self.rng.random(own[1::2].shape) > 2 / own.shape[1]
+        nearest = own.clip(*np.where(np.abs(ends := np.sort(wanted, axis=0)[[0, -1]]) < STEEP, ends, _NO_ENDS))
+        points[:, self._variables] = np.where(is_kept, nearest, wanted)
+        if len(found := self.judged(points)) < 2:
+            scales = self._scales.copy()
+            scales[self._variables] = np.minimum(np.ptp(wanted, axis=0), scales[self._variables])
+            found += self._repaired(points[:2], scales)
+        return found
+
+    def _repaired(self, starts: Array, scales: Array) -> Sample:
+        """Repair points, for as long as that succeeds now and then."""
+        if not self._repair.is_useful or self._credit <= 0 or not len(starts):
+            return self._empty
+        found = self.judged(np.array([self._repair(start, scales) for start in starts]))
+        self._credit += _REPAIRS_EARNED * len(found) - len(starts)
         return found
 
     def _around(self, starts: Array, others: Array, size: float) -> Sample:

@@ -11,13 +11,13 @@ from time import perf_counter
 from typing import Any
 
 from globopt.compiled.policy import expect_work
-from globopt.errors import InputError
+from globopt.errors import InputError, Unfit
 from globopt.hooks import Nodes
 from globopt.io.text import check_writable
 from globopt.model.arrays import plain
 from globopt.runtime import current
 from globopt.solver.checkpoint import file
-from globopt.solver.checkpoint.identity import description, difference
+from globopt.solver.checkpoint.identity import description, difference, is_restatement
 from globopt.solver.job import Job, Tally, unhurried
 from globopt.solver.layout import Layout, probe_points
 from globopt.solver.open_regions import EMPTY, OpenRegions
@@ -47,7 +47,12 @@ class Checkpointer:
     def _open(self) -> None:
         job, saved = self._job, file.read(self._path)
         if key := difference(saved.problem, self._problem):
-            raise self._refusal(f"is of a different problem: they differ in {key!r}")
+            fallback = job.problem.fallback
+            if fallback is not None and not difference(saved.problem, description(fallback())):
+                # This sends the solve to its fallback, where it was when it was saved.
+                raise Unfit("the checkpoint is of the model as a nonlinear problem; name no method or part", "method")
+            if not is_restatement(saved.problem, job.problem):
+                raise self._refusal(f"is of a different problem: they differ in {key!r}")
         if saved.incumbent is not None and saved.incumbent.shape == probe_points(job.problem).shape[1:]:
             job.offer(saved.incumbent)  # It is judged anew, like any other point.
         job.tally = self._saved = saved
