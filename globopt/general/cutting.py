@@ -11,6 +11,7 @@ from globopt.general.forms import Form, sum_up
 from globopt.general.gomory import gomory_cut
 from globopt.general.monomials import Monomial
 from globopt.general.probing import IMPLICATION, probe
+from globopt.general.triangles import Triangles
 from globopt.lp.solution import BASIC
 from globopt.model import Array
 from globopt.runtime import current
@@ -42,7 +43,13 @@ def probed(engine: Engine) -> Array:
 
 
 def strengthened(
-    engine: Engine, start: Start, implications: Array, monomials: Sequence[Monomial], cost: float, tolerance: float
+    engine: Engine,
+    start: Start,
+    implications: Array,
+    monomials: Sequence[Monomial],
+    triangles: Triangles,
+    cost: float,
+    tolerance: float,
 ) -> Start:
     """Add rounds of cuts to the engine's graph, and return the root's new state.
 
@@ -60,6 +67,7 @@ def strengthened(
             break
         z = engine.work.point
         cuts = [cut for monomial in monomials if (cut := monomial.cut(z))]
+        cuts += triangles.cuts(z, _CUTS_IN_A_ROUND) if len(triangles) else []
         cuts += _deepest(engine, [*_implied_bounds(engine, implications), *_gomory_cuts(engine)])
         if not cuts:
             break

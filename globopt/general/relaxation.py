@@ -16,6 +16,7 @@ from globopt.general.lifting import Lifting
 from globopt.general.monomials import Monomial
 from globopt.general.probing import IMPLICATION
 from globopt.general.search import PointSearch
+from globopt.general.triangles import Triangles
 from globopt.general.workspace import Effort
 from globopt.hooks import Bounds, Branching, Heuristic, Nodes, Region, Relaxation, Setup, Space
 from globopt.model import Array, Model, Problem
@@ -118,9 +119,10 @@ class General(Relaxation):
                 first = engine.with_tangents(first, z := engine.lift(search.best))
                 if tangents := [cut for monomial in monomials if (cut := monomial.cut(z, is_wanted=True))]:
                     first = engine.add_rows(first, tangents)
-            if len(self._implications) or monomials or self.lifted.model.integers:
+            triangles = Triangles(self.lifted.graph, engine.root.ranges)
+            if len(self._implications) or len(triangles) or monomials or self.lifted.model.integers:
                 first = strengthened(
-                    engine, first, self._implications, monomials, search.cost, self.tolerance(search.cost)
+                    engine, first, self._implications, monomials, triangles, search.cost, self.tolerance(search.cost)
                 )
             self._first = first
         return self._first
