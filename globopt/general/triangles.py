@@ -28,7 +28,8 @@ class Triangles:
     def __init__(self, graph: Graph, ranges: Array) -> None:
         atoms, widths = graph.atoms, ranges[1] - ranges[0]
         is_boxed = (widths > 0) & (widths < WIDE)
-        (products,) = ((atoms["kind"] == Kind.PRODUCT) & is_boxed[atoms["first"]] & is_boxed[atoms["second"]]).nonzero()
+        (products,) = (atoms["kind"] == Kind.PRODUCT).nonzero()
+        products = products[is_boxed[atoms["first"][products]] & is_boxed[atoms["second"][products]]]
         self._ranges, self._factors, self._products = ranges, *np.empty((2, 0, 3), np.intp)
         if len(products) >= _LEAST_PRODUCTS:
             factors, places = np.unique([atoms["first"][products], atoms["second"][products]], return_inverse=True)

@@ -31,3 +31,10 @@ def test_they_cut_their_point_off_and_touch_the_corners_of_any_box():
 def test_they_nearly_close_a_dense_problem_at_the_root():
     result = globopt.solve(globopt.generate("quadratic_constrained", n=14, m=2, density=1.0), node_limit=20)
     assert result.status == "optimal"
+
+
+def test_a_graph_may_have_more_rows_than_columns():
+    disc = {"function": {"terms": [{"kind": "power", "exponent": 2, "A": [[1, 1]]}]}, "ub": 1}
+    problem = Quadratic({"linear": [1, 1]}, [disc], A_ub=np.ones((20, 2)), b_ub=np.arange(20), bounds=[-3, 3])
+    lifted = prepare(problem)
+    assert not len(Triangles(lifted.graph, np.array(lifted.box)))
