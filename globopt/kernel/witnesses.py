@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from globopt.hooks import Nodes, Space
-from globopt.model import Array, Problem, Program
+from globopt.model import Array, Expression, Problem, Program
+from globopt.numerics import ROUNDOFF
 
-ROUNDING = 1e-13
+_ROUNDING = 1e-13
 """A witness may miss a row by this share of its terms' magnitudes."""
+_LAST_DIGITS = 20 * ROUNDOFF
+"""The same for one that stops an ordinary solve: a miss so small is within what a proved bound allows for."""
 _CLEAR = 1e-5
 """A solve is stopped only for a bound that is too high by this much, relative. An audit is a hundred times finer."""
 _FEW_REGIONS = 8
@@ -68,7 +71,7 @@ def _cleared(costs: Any) -> Any:
 
 def _is_witness(problem: Problem, point: Array, rng: np.random.Generator) -> bool:
     """Where only the class knows its tolerance, the points around must be feasible too."""
-    if not strictly_feasible(problem, point)[0]:
+    if not strictly_feasible(problem, point, _LAST_DIGITS)[0]:
         return False
     if not has_own_tolerance(problem):
         return True
@@ -84,7 +87,7 @@ def has_own_tolerance(problem: Problem) -> bool:
     return type(problem).feasible not in (Problem.feasible, Program.feasible)
 
 
-def strictly_feasible(problem: Problem, points: Array) -> Array:
+def strictly_feasible(problem: Problem, points: Array, rounding: float = _ROUNDING) -> Array:
     """Say which points are feasible up to rounding.
 
     `Problem.feasible` has a tolerance, and a point that needs it may rightly cost less than a bound.
@@ -95,21 +98,40 @@ def strictly_feasible(problem: Problem, points: Array) -> Array:
         if len(polytope.row_upper):
             activity = points @ polytope.A.T
             excess = np.maximum(activity - polytope.row_upper, polytope.row_lower - activity)
-            met &= (excess <= ROUNDING * (sizes @ abs(polytope.A).T)).all(axis=1)
-        for function, lower, upper in curved_rows(problem):
+            met &= (excess <= rounding * (sizes @ abs(polytope.A).T)).all(axis=1)
+        for row in curved_rows(problem):
             if met.any():
-                values, slack = function(points), ROUNDING * max(1.0, abs(upper)) if lower == upper else 0.0
-                met &= (values >= lower - slack) & (values <= upper + slack)
+                met[met] = row.holds(points[met], rounding)
     if met.any():
         met[met] = problem.feasible(points[met])
     return met
 
 
-def curved_rows(problem: Problem) -> list[tuple[Any, float, float]]:
-    """Return the constraints besides the polytope: a function of rows of points, and its two sides."""
-    if problem.written is not None:
-        return [(row.expression.values, row.lower, row.upper) for row in problem.written.nonlinear_rows]
-    return [(row.function, row.lower, row.upper) for row in problem.constraints]
+class CurvedRow(NamedTuple):
+    """A constraint besides the polytope. `expression` is how it was written, if that is known."""
+
+    function: Callable[[Array], Array]
+    lower: float
+    upper: float
+    expression: Expression | None = None
+
+    def holds(self, points: Array, rounding: float) -> Array:
+        """An inequality must hold as it is computed: where two touch, a miss of e lets a point move by its root."""
+        values, slack = self.function(points), np.zeros(len(points))
+        if self.lower == self.upper:
+            slack += rounding * max(1.0, abs(self.upper))
+            if self.expression is not None:
+                slack += [rounding * sum(map(abs, self.expression.summands(x))) for x in points.tolist()]
+        return (values >= self.lower - slack) & (values <= self.upper + slack)
+
+
+def curved_rows(problem: Problem) -> list[CurvedRow]:
+    """Return the nonlinear rows of the problem's model, or else its constraints."""
+    if problem.written is None:
+        return [CurvedRow(row.function, row.lower, row.upper) for row in problem.constraints]
+    return [
+        CurvedRow(row.expression.values, row.lower, row.upper, row.expression) for row in problem.written.nonlinear_rows
+    ]
 
 
 def allowance(problem: Problem, point: Array, rng: np.random.Generator) -> float:
@@ -118,7 +140,7 @@ def allowance(problem: Problem, point: Array, rng: np.random.Generator) -> float
     That is a tenth of the default gap, plus what a change in the point's last digits does to the cost:
     much, at the foot of a square root or where large terms cancel.
     """
-    moves = 10 * ROUNDING * np.abs(point) * rng.uniform(-1, 1, (8, len(point)))
+    moves = 10 * _ROUNDING * np.abs(point) * rng.uniform(-1, 1, (8, len(point)))
     with np.errstate(all="ignore"):
         values = problem.value(problem.tidy(np.vstack([point, point + moves, point - moves])))
     changes = np.abs(values - values[0])

@@ -4,14 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from globopt.kernel.witnesses import ROUNDING, curved_rows
+from globopt.kernel.witnesses import curved_rows, strictly_feasible
 from globopt.model import Array, Problem, dense
 
-_MOST_VARIABLES = 150
-"""Beyond this, difference quotients in plain Python would cost more than the search that is audited."""
+_MOST_VARIABLES = 300
+"""Beyond this, dense steps and difference quotients would cost more than the search that is audited."""
 _STEPS = 10
-_INSIDE = 1e-9
-"""An inequality is aimed at with this much room, relative, since a witness may not miss it at all."""
+_INSIDE = 1e-13
+"""A curved inequality is aimed at with this much room, relative, since a witness may not miss it at all."""
+_AT_BOUND = 1e-8
+"""A variable so near to a bound is put on it and stays there, as rows that switch it off leave no room at all."""
 
 
 class Repair:
@@ -19,7 +21,7 @@ class Repair:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._curved = problem, curved_rows(problem)
-        has_equation = any(lower == upper for _, lower, upper in self._curved)
+        has_equation = any(row.lower == row.upper for row in self._curved)
         is_needed = has_equation or len(problem.integers) or problem.written is not None
         self.is_useful = bool(is_needed) and len(problem.integers) < problem.size <= _MOST_VARIABLES
 
@@ -27,40 +29,46 @@ class Repair:
     def _rows(self) -> tuple[Array, Array, Array]:
         """The linear rows' matrix, and the sides of all rows."""
         polytope = self._problem.polytope
-        lower = np.append(polytope.row_lower, [row[1] for row in self._curved])
-        return dense(polytope.A), lower, np.append(polytope.row_upper, [row[2] for row in self._curved])
+        lower = np.append(polytope.row_lower, [row.lower for row in self._curved])
+        return dense(polytope.A), lower, np.append(polytope.row_upper, [row.upper for row in self._curved])
+
+    @cached_property
+    def _columns(self) -> list[Array]:
+        """The variables of each curved row."""
+        everything, parts = range(self._problem.size), (row.expression for row in self._curved)
+        sets = (everything if part is None else {*part.linear, *part.nonlinear_variables()} for part in parts)
+        return [np.fromiter(found, np.intp) for found in sets]
 
     @np.errstate(all="ignore")
     def __call__(self, start: Array, scales: Array) -> Array:
         """Return a point near `start`, which may still be infeasible. A variable moves in proportion to its scale."""
         problem, (A, lower, upper) = self._problem, self._rows
-        x, scales = problem.tidy(start[None])[0], scales.copy()
+        x, scales, is_active = start, scales.copy(), lower == upper
         scales[problem.integers] = 0.0
-        is_active = lower == upper
         for _ in range(_STEPS):
-            values = np.append(A @ x, [function(x[None])[0] for function, _, _ in self._curved])
-            sizes = np.maximum(np.abs(values), 1.0)
-            misses = values.clip(lower, upper) - values
-            if not np.isfinite(values).all() or (np.abs(misses) <= 0.1 * ROUNDING * sizes * (lower == upper)).all():
+            x = problem.tidy(x[None])[0]
+            for bound in (problem.polytope.lower, problem.polytope.upper):
+                is_there = (np.abs(x - bound) <= _AT_BOUND * np.minimum(scales, 1.0)) & (scales > 0)
+                x, scales = np.where(is_there, bound, x), np.where(is_there, 0.0, scales)
+            values = np.append(A @ x, [row.function(x[None])[0] for row in self._curved])
+            if not np.isfinite(values).all() or strictly_feasible(problem, x[None])[0]:
                 break
-            is_active |= misses != 0
-            room = np.minimum(_INSIDE * sizes, (upper - lower) / 2)
+            is_active |= (values < lower) | (values > upper)
+            room = np.minimum(_INSIDE * np.maximum(np.abs(values), 1.0), (upper - lower) / 2)
+            room[: len(A)] = 0.0
             wanted = (values.clip(lower + room, upper - room) - values)[is_active]
-            slopes = np.vstack([A[is_active[: len(A)]], *self._slopes(x, scales, is_active[len(A) :])]) * scales
-            if not np.isfinite(slopes).all():
-                break
-            lengths = np.linalg.norm(slopes, axis=1) + 1e-300
-            moved = x + scales * np.linalg.lstsq(slopes / lengths[:, None], wanted / lengths)[0]
-            x = problem.tidy(moved[None])[0]
-            scales[x != moved] = 0.0  # It has met a bound, and stays there.
+            slopes = np.vstack([A[is_active[: len(A)]], self._slopes(x, is_active[len(A) :])]) * scales
+            slopes[~np.isfinite(slopes)] = 0.0
+            lengths = np.where(slopes.any(axis=1), np.linalg.norm(slopes, axis=1), np.inf)
+            x = x + scales * np.linalg.lstsq(slopes / lengths[:, None], wanted / lengths, rcond=1e-7)[0]
         return x
 
-    def _slopes(self, x: Array, scales: Array, is_active: Array) -> Array:
-        free, slopes = scales.nonzero()[0], np.zeros((is_active.sum(), len(x)))
-        steps = 1e-8 * np.maximum(np.abs(x[free]), 1e-2)
-        steps[x[free] + steps > self._problem.polytope.upper[free]] *= -1
-        points = np.vstack([x, x + np.eye(len(x))[free] * steps[:, None]])
+    def _slopes(self, x: Array, is_active: Array) -> Array:
+        slopes, steps = np.zeros((is_active.sum(), len(x))), 1e-8 * np.maximum(np.abs(x), 1e-2)
+        steps[x + steps > self._problem.polytope.upper] *= -1
+        points = np.vstack([x + np.diag(steps), x])
         for slope, row in zip(slopes, is_active.nonzero()[0], strict=True):
-            values = self._curved[row][0](points)
-            slope[free] = (values[1:] - values[0]) / steps
+            columns = self._columns[row]
+            values = self._curved[row].function(points[np.append(columns, -1)])
+            slope[columns] = (values[:-1] - values[-1]) / steps[columns]
         return slopes
