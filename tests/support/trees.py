@@ -53,7 +53,7 @@ def values(tree, points, noise=None, edge=0.0):
     if name == "^":
         is_variable = isinstance(operands[1], tuple)
         is_defined = (t[0] > 0) & np.isfinite(t[1]) if is_variable else np.isfinite(t[0])
-    if noise is not None and name in "+-":
+    if noise is not None and (name in "+-" or (edge and name in ("floor", "ceil"))):
         t = [one * (1 + 2e-15 * noise.integers(-1, 2, len(points))) for one in t]
     if edge and (name in DOMAINS or (name == "^" and not is_variable and operands[1] % 1)):
         nearest = np.clip(t[0], *DOMAINS.get(name, (0, np.inf)))
