@@ -105,8 +105,9 @@ class Grower:
     POSITIVE = ("sqrt", "sqrt", "xlogx", "log", "log", "log2", "log10", "log1p", "acosh")
     NARROW = ("asin", "acos", "atanh", "tan")
 
-    def __init__(self, rng, leaves, samples, algebraic=False):
-        self.rng, self.leaves, self.samples, self.algebraic = rng, leaves, samples, algebraic
+    def __init__(self, rng, leaves, samples, style="any"):
+        """The style is "any", "polynomial", or "textbook" for the shapes that a solver recognises and rewrites."""
+        self.rng, self.leaves, self.samples, self.style = rng, leaves, samples, style
         self.grown = []
 
     def pick(self, options):
@@ -141,14 +142,44 @@ class Grower:
     def tree(self, depth):
         if depth <= 0:
             return self.pick(self.leaves) if self.rng.random() < 0.65 else self.affine()
+        if self.style == "textbook" and self.rng.random() < 0.8:
+            return self._textbook()
         if self.grown and self.rng.random() < 0.12:
             return self.pick(self.grown)
         self.grown.append(self._operation(lambda: self.tree(depth - self.pick([1, 1, 2]))))
         return self.grown[-1]
 
+    def _textbook(self):
+        x, y, z = (self.pick(self.leaves) for _ in range(3))
+        p, q, r = (leaf if self.span(leaf)[0] > 0 else self.positive(leaf) for leaf in (x, y, z))
+        exponents = [self.pick([-2, -1, -0.5, 0.3, 0.5, 1, 1.5, 2]) for _ in range(3)]
+        squares = total([("^", self.affine(), 2) for _ in range(self.pick([1, 2, 3]))])
+        pairs = [("*", self.weight(), ("*", self.pick(self.leaves), self.pick(self.leaves))) for _ in range(6)]
+        exponentials = [("exp", self.moderate(self.affine(), 4)) for _ in range(3)]
+        return self.pick(
+            [
+                ("*", p, ("log", p)),
+                ("*", p, ("log", ("/", p, q))),
+                ("*", p, ("-", ("log", p), ("log", q))),
+                ("*", q, (self.pick(["exp", "square", "sin"]), self.moderate(("/", x, q), 4))),
+                ("*", ("*", ("^", p, exponents[0]), ("^", q, exponents[1])), ("^", r, exponents[2])),
+                ("sqrt", ("*", p, q)),
+                ("/", squares, q),
+                ("/", self.affine(), self.positive(self.affine())),
+                ("/", p, ("+", p, 1)),
+                ("log", total(exponentials)),
+                ("*", *exponentials[:2]),
+                ("-", ("*", x, x), ("*", q, r)),
+                ("*", x, self.affine()),
+                ("sqrt", squares),
+                squares,
+                total(pairs),
+            ]
+        )
+
     def _operation(self, operand):
         shapes = ["+", "*", "*", "*", "whole power", "whole power"]
-        if not self.algebraic:
+        if self.style != "polynomial":
             shapes += ["/", "/", "power", "power", "several", "narrow", "rare", *["smooth"] * 4, *["positive"] * 3]
         match self.pick(shapes):
             case "+" | "*" as name:

@@ -191,7 +191,7 @@ def _equate(rng, model, leaves, depth):
 
 
 @np.errstate(all="ignore")
-def draw(rng, sizes=(1, 3), share_whole=0.0, algebraic=False, is_open=False, has_links=False, use_scip=False):
+def draw(rng, sizes=(1, 3), share_whole=0.0, style="any", is_open=False, has_links=False, use_scip=False):
     """With `is_open`, some bounds are missing or huge, and a square or a constraint holds those variables."""
     size, depth = (
         int(rng.integers(sizes[0], sizes[1] + 1)),
@@ -210,7 +210,7 @@ def draw(rng, sizes=(1, 3), share_whole=0.0, algebraic=False, is_open=False, has
         extra += [("*", rng.integers(1, 9), leaves[switch]), ("*", -rng.integers(0, 4), leaves[flow])]
     if size > 1 and not has_links and rng.random() < 0.2:
         _equate(rng, model, leaves, depth)
-    grower = trees.Grower(rng, leaves, model.sample(rng, 64), algebraic)
+    grower = trees.Grower(rng, leaves, model.sample(rng, 64), style)
     objective = grower.sum(rng.integers(1, 3 + size // 2), depth)
     _constrain(rng, model, grower, rng.integers(0, 3 + size // 3), depth)
     for j in rng.permutation(size)[: rng.integers(1, 3)] if is_open else ():
