@@ -7,10 +7,11 @@ import numpy as np
 
 from globopt.compiled import borrowing
 from globopt.general.functions import Kind
-from globopt.general.graph import Box, Graph, coefficient_allowance
+from globopt.general.graph import Box, Graph, Role, coefficient_allowance
 from globopt.general.intervals import argument, column_of, factor, hypot, image, leg, preimage, product, quotient, up
 from globopt.lp.propagation import narrow, tighten_row
 from globopt.model import Array
+from globopt.numerics import NEGLIGIBLE
 
 _PASSES = 12
 """On average, no row or atom is visited more often than this in one call: convergence can be slow."""
@@ -162,6 +163,23 @@ def row_sides(graph: Graph, box: Box, row: int, cutoff: float) -> tuple[float, f
 
 
 @borrowing
+def _keep_sign(graph: Graph, agenda: Agenda, box: Box, row: int) -> None:
+    """A sum of terms of one sign has that sign. Rounding its range past zero would let in the far side of a pole."""
+    rows, last = graph.rows, graph.rows.starts[row + 1] - 1
+    own = rows.columns[last]
+    sign = 1.0 if -box.lower[own] < box.upper[own] else -1.0
+    overshoot, reach = min(-box.lower[own], box.upper[own]), max(-box.lower[own], box.upper[own])
+    if not 0 < overshoot < NEGLIGIBLE * reach or (rows.upper[row] > 0 if sign > 0 else rows.lower[row] < 0):
+        return
+    for entry in range(rows.starts[row], last):
+        a, j = sign * rows.values[entry], rows.columns[entry]
+        if abs(a) <= rows.errors[entry] or (box.lower[j] < 0 if a > 0 else box.upper[j] > 0):
+            return
+    box.lower[own], box.upper[own] = (0.0, box.upper[own]) if sign > 0 else (box.lower[own], 0.0)
+    touch(agenda, own)
+
+
+@borrowing
 def _through_row(graph: Graph, agenda: Agenda, box: Box, row: int, cutoff: float) -> bool:
     rows = graph.rows
     first, end = rows.starts[row], rows.starts[row + 1]
@@ -176,6 +194,8 @@ def _through_row(graph: Graph, agenda: Agenda, box: Box, row: int, cutoff: float
                 touch(agenda, column)
             if count < 0:
                 return False
+    if rows.roles[row] == Role.DEFINITION:
+        _keep_sign(graph, agenda, box, row)
     return True
 
 

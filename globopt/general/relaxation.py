@@ -190,10 +190,11 @@ class General(Relaxation):
         return engine.work.columns[column]["coordinate"], engine.node["position"]
 
     def report(self) -> dict[str, Any]:
-        if self._unlimited < 0:
-            return {}
-        name = self.lifted.model.variables[self._unlimited]
-        return {"advice": f"the gap is open, and {name} has no finite range; give it bounds"}
+        found: dict[str, Any] = {"floor": self._floor}
+        if self._unlimited >= 0:
+            name = self.lifted.model.variables[self._unlimited]
+            found["advice"] = f"the gap is open, and {name} has no finite range; give it bounds"
+        return found
 
 
 class Reliability(Branching):

@@ -19,6 +19,7 @@ class Role:
         """Return entries to add to the result's `details`.
 
         If the gap stays open, "advice" becomes the result's message, and "stop" names a limit that the part met itself.
+        "floor" is a lower bound on the whole problem's cost, which counts even if no region has been bounded yet.
         """
         return {}
 

@@ -121,7 +121,13 @@ class Job:
         """Return the result. `stop` is what ended the solve, if it did not run out of regions or nodes."""
         problem, search, incumbent, run = self.problem, self.search, self.incumbent, current()
         tally = self.tally or search
-        lower = min(tally.lower_bound, incumbent.cost) if tally else -math.inf
+        with unhurried():
+            x, details = (None, dict[str, Any]()) if incumbent.point is None else problem.solution(incumbent.point)
+        if search:
+            parts = search.parts
+            for part in (parts.partition, parts.relaxation, parts.branching, *parts.tightening, *parts.heuristic):
+                details |= part.report()
+        lower = min(max(tally.lower_bound if tally else -math.inf, details.pop("floor", -math.inf)), incumbent.cost)
         if self.auditor is not None:
             with unhurried():
                 self.auditor.conclude(lower)
@@ -133,12 +139,6 @@ class Job:
             status = stop or ("node_limit" if tally and tally.open else "stalled")
         if status == "stalled":
             message = "the gap is open, but no region can be split further"
-        with unhurried():
-            x, details = (None, dict[str, Any]()) if incumbent.point is None else problem.solution(incumbent.point)
-        if search:
-            parts = search.parts
-            for part in (parts.partition, parts.relaxation, parts.branching, *parts.tightening, *parts.heuristic):
-                details |= part.report()
         if (own_limit := details.pop("stop", None)) and status == "stalled":
             status, message = own_limit, None
         if (advice := details.pop("advice", None)) and status not in ("optimal", "infeasible"):

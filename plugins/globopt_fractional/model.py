@@ -6,6 +6,7 @@ from typing import Any
 from globopt import InputError
 from globopt.bounds.convex import checked_domain, enclosure, least, span
 from globopt.model import Function, Polytope
+from globopt_fractional.quotient import suits_dinkelbach
 
 
 class RatioModel:
@@ -19,9 +20,15 @@ class RatioModel:
         for box in callables:
             if box.curvature not in ("convex", "concave"):
                 raise InputError(f"is declared {box.curvature}, but must be convex or concave", box.field)
-        domain = checked_domain(problem, self._functions)
-        self.limits = [self._limits(denominator, domain) for denominator in problem.denominators]
+        self._domain = checked_domain(problem, self._functions)
+        self.suits_dinkelbach = suits_dinkelbach(problem)
+        if self.has_callables or not (self.suits_dinkelbach or problem.fallback):  # Or else a pole does no harm.
+            _ = self.limits
+
+    @cached_property
+    def limits(self) -> list[tuple[float, float]]:
         """For each denominator, limits of one sign."""
+        return [self._limits(denominator, self._domain) for denominator in self._problem.denominators]
 
     @cached_property
     def polytope(self) -> Polytope:

@@ -10,9 +10,13 @@ from globopt_fractional.problem import Fractional
 
 _OWN = ("fractional",)
 _ENVELOPE = Method("auto", "", (), "rectangle", "envelope", "largest-error", heuristic=("local-search",))
+_ONE_RATIO = "One ratio of a convex and a concave function, by convex solves"
+_DINKELBACH = Method("dinkelbach", _ONE_RATIO, _OWN, "rectangle", "dinkelbach", "none")
 
 
 def _fastest(model: Any) -> Method:
+    if model.suits_dinkelbach:
+        return _DINKELBACH
     return _ENVELOPE if model.has_callables else replace(GENERAL, heuristic=("local-search",))
 
 
@@ -26,6 +30,15 @@ def globopt_parts() -> list[Part]:
     summary = "Estimators of the ratios and their functions, in an LP; option probes"
     return [
         Part("relaxation", "envelope", "globopt_fractional.envelope:envelope", summary, _OWN, ("rectangle",)),
+        Part(
+            "relaxation",
+            "dinkelbach",
+            "globopt_fractional.dinkelbach:Dinkelbach",
+            _ONE_RATIO,
+            _OWN,
+            ("rectangle",),
+            last_resort=True,
+        ),
         Part("heuristic", "local-search", "globopt.general:Dives", "Local solves and dives", _OWN, (), ("general",)),
         Part("heuristic", "local-search", "globopt_fractional.envelope:local_search", "Projection, then descent", _OWN),
     ]
@@ -33,7 +46,10 @@ def globopt_parts() -> list[Part]:
 
 @hookimpl
 def globopt_methods() -> list[Method]:
-    return [Method("auto", "general, or with callables envelope", _OWN, choose=_fastest)]
+    return [
+        Method("auto", "dinkelbach if it fits and is large; else general, or envelope", _OWN, choose=_fastest),
+        _DINKELBACH,
+    ]
 
 
 @hookimpl

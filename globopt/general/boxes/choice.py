@@ -10,6 +10,8 @@ from globopt.numerics import WIDE
 _MOST_TO_LEAD = 4
 """A box costs a tenth to a hundredth of an LP, but from five variables on the LP needs as many times fewer."""
 _MOST_TO_HELP = 12
+_LONG_SUM = 1000
+"""So many columns in few variables, at any depth, are the terms of a long sum."""
 
 
 def helps(lifted: Lifted) -> bool:
@@ -28,4 +30,5 @@ def leads(lifted: Lifted) -> bool:
         return False
     coupled = sum(len(atom.variables) > 1 for atom in model.objective.atoms)
     gathered = int(np.count_nonzero(graph.rows.columns[: graph.rows.starts[1]] >= model.size))
-    return min(coupled, gathered) > model.size and bool(np.subtract(model.upper, model.lower).max() < WIDE)
+    is_long = len(graph.atoms) > _LONG_SUM
+    return (is_long or min(coupled, gathered) > model.size) and bool(np.subtract(model.upper, model.lower).max() < WIDE)

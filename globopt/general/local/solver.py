@@ -19,6 +19,8 @@ from globopt.runtime import current
 Point = tuple[Array, float]
 """The variables, and the cost without its constant."""
 
+_KINKS_FOR_EACH_VARIABLE = 100
+"""A sum of more kinks than this is as good as smooth, and a variable for each would only slow the steps."""
 _ATTEMPTS, _ITERATIONS = 3, 300
 
 _PINNED_STEPS, _FIRST_STEPS, _MOST_STEPS = 4, 10, 20
@@ -123,7 +125,8 @@ class LocalSolver:
 
     def _smoothed(self, start: Array) -> Smoothed:
         if self._kinks is None:
-            self._kinks = convex_kinks(self.graph, self._values(start))
+            kinks = convex_kinks(self.graph, self._values(start))
+            self._kinks = kinks if len(kinks) <= _KINKS_FOR_EACH_VARIABLE * self.size else []
         if self._smooth is None:
             is_plain = not (self._kinks or self._detached)
             self._smooth = self._plain if is_plain else smoothed(self.graph, self._kinks, self._detached)
