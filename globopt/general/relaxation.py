@@ -9,7 +9,7 @@ import numpy as np
 from globopt.errors import Infeasible, Unfit
 from globopt.general.centring import centres_of
 from globopt.general.cutting import probed, strengthened
-from globopt.general.engine import INNER, LIGHT, PLAIN, ROOT, Engine, Start
+from globopt.general.engine import FEW_COORDINATES, INNER, LIGHT, PLAIN, ROOT, THOROUGH, Engine, Start
 from globopt.general.functions import Kind
 from globopt.general.graph import Box, Graph
 from globopt.general.lifting import Lifting
@@ -83,7 +83,11 @@ class General(Relaxation):
         self.advises = True
         """Whether to give `points` and `errors`, for a branching rule other than its own."""
         widths = engine.root_region[1] - engine.root_region[0]
-        self._is_small = len(widths) <= _FEW_DIMENSIONS and bool((widths < WIDE).all())
+        atoms = lifted.graph.atoms
+        is_quadratic = ((atoms["kind"] <= Kind.PRODUCT) | (atoms["parameter"] == 2)).all()
+        self._is_small = len(widths) <= _FEW_DIMENSIONS and bool((widths < WIDE).all()) and not is_quadratic
+        is_cheap = len(widths) <= FEW_COORDINATES and len(atoms) < 100 and not lifted.model.integers
+        self._inner = THOROUGH if is_cheap else INNER
         self._first: Start | None = None
         self._floor = -math.inf
         self._regions = self._endless = self._repeats = 0
@@ -168,8 +172,8 @@ class General(Relaxation):
         return Bounds(lower, found, points, errors, type(nodes.regions)(regions), splits, warm)
 
     def _effort(self, depth: int) -> Effort:
-        """In a small box of few dimensions, a few splits are cheaper than tightening its ranges by LPs."""
-        return PLAIN if self._is_small and self.engine.spent < _FIRST_WORK else INNER if depth else ROOT
+        """In a small box of few dimensions, a few splits are cheaper than tightening by LPs, but for quadratics."""
+        return PLAIN if self._is_small and self.engine.spent < _FIRST_WORK else self._inner if depth else ROOT
 
     def _split(self, bound: float) -> tuple[float, float]:
         """Return the split for the engine's region. Far out on an infinite range, the search gives up."""

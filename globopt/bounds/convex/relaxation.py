@@ -11,14 +11,12 @@ from globopt.bounds.convex.lifting import Lifting
 from globopt.bounds.convex.local import LocalSearch
 from globopt.bounds.convex.outer import Cell, Outcome, OuterApproximation
 from globopt.errors import Infeasible, InputError
-from globopt.general.engine import INNER
+from globopt.general.engine import FEW_COORDINATES, INNER, THOROUGH
 from globopt.hooks import Bounds, Relaxation, Setup, Space
 from globopt.model import Array
 from globopt.partitions import Rectangle
 from globopt.runtime import current
 
-_FEW, _THOROUGH = 10, INNER._replace(tightening_share=1e9)
-"""With few coordinates, linear programs for their ranges pay in every region."""
 _PASSES = 4
 _SHRINKAGE = 0.7
 """Another pass needs the blamed ranges to have shrunk to this share."""
@@ -51,7 +49,7 @@ class LiftedRelaxation(Relaxation):
         lower, upper = self.outer.root.box[:, self._columns]
         self.space = Space(lower, upper, self._coordinates)
         if probes and not lifting.callables:
-            self.outer.effort, self.probes = _THOROUGH if len(lower) <= max(probes, _FEW) else INNER, 0
+            self.outer.effort, self.probes = THOROUGH if len(lower) <= max(probes, FEW_COORDINATES) else INNER, 0
 
     def to_level(self, cost: float) -> float:
         """Return the level of a cost, rounded up."""
