@@ -29,7 +29,7 @@ def main(path: str) -> None:
     for axes, (shape, method) in zip(figure.subplots(1, len(METHODS)), METHODS.items(), strict=True):
         recorder = Recorder(problem)
         result = globopt.solve(problem, method, observers=[recorder])
-        recorder.draw_partition(axes)
+        recorder.draw_partition(axes, colour_bar=axes is figure.axes[-1])
         axes.set(title=f"{shape}: {result.nodes} nodes", aspect="equal")
         axes.set_axis_off()
     figure.savefig(path, dpi=150)

@@ -64,7 +64,9 @@ class Result:
         rows = [("status", f"{self.status}: {self.message}" if self.message else self.status)]
         if self.status not in ("infeasible", "unbounded"):
             rows += [("objective", _figure(self.objective)), ("bound", _figure(self.bound)), ("gap", f"{self.gap:.2g}")]
-        rows += [("problem", f"{self.problem} ({self.sense})"), ("method", str(self.method.get("name", "")))]
+        parts = [str(self.method[role]) for role in ("partition", "relaxation", "branching") if role in self.method]
+        method = str(self.method.get("name", "")) + (f" ({', '.join(parts)})" if parts else "")
+        rows += [("problem", f"{self.problem} ({self.sense})"), ("method", method)]
         rows += [("nodes", f"{self.nodes:,}"), ("seconds", f"{self.seconds:.3g}")]
         values = [] if self.x is None else list(self.x)
         for j, value in enumerate(values[:_MOST_VARIABLES]):

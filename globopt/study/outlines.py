@@ -13,10 +13,12 @@ from globopt.partitions import Cone, Rectangle, Simplex
 def edges(regions: Region, seen: Array) -> Array | None:
     """Return the edges of plane regions as pairs of points, or None for a shape that is not known here.
 
-    Rays are drawn well beyond `seen`, some coordinates within the picture.
+    Rays, and sides with no end, are drawn well beyond `seen`, some coordinates within the picture.
     """
     if isinstance(regions, Rectangle):
-        ring = np.stack([regions.data[:, [0, 1, 1, 0], 0], regions.data[:, [0, 0, 1, 1], 1]], axis=-1)
+        margin = 20 * np.ptp(seen, axis=0)
+        data = regions.data.clip(seen.min(axis=0) - margin, seen.max(axis=0) + margin)
+        ring = np.stack([data[:, [0, 1, 1, 0], 0], data[:, [0, 0, 1, 1], 1]], axis=-1)
         pairs = np.stack([ring, np.roll(ring, 1, axis=1)], axis=2)
     elif isinstance(regions, Simplex):
         pairs = regions.data[:, np.array(list(itertools.combinations(range(regions.data.shape[1]), 2)), dtype=int)]

@@ -8,10 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.contour import ContourSet as Shades
 
 from globopt.hooks import Nodes, Region, Space
+from globopt.kernel.witnesses import curved_rows
 from globopt.lp import ranges
 from globopt.model import Array, Problem, dense
+from globopt.numerics import STEEP
 from globopt.study.drawing import COLOURS, INK, caption
 from globopt.study.outlines import edges, traced
 
@@ -20,21 +23,25 @@ _SHADES = LinearSegmentedColormap.from_list("cost", ["#fff6d6", "#d9ecd9", "#a9d
 _FINE = 601
 
 
-def draw_partition(axes: Axes, problem: Problem, space: Space, batches: Sequence[Nodes], best: Array | None) -> None:
+def draw_partition(
+    axes: Axes, problem: Problem, space: Space, batches: Sequence[Nodes], best: Array | None
+) -> Shades | None:
     """Draw in the variables if there are two, and otherwise in the two coordinates of the space."""
+    shades = None
     regions = type(batches[0].regions)(np.concatenate([batch.regions.data for batch in batches]))
     depths = np.concatenate([batch.depths for batch in batches])
     with np.errstate(all="ignore"):
         if problem.size == 2:
             window = _window(*_extent(problem, space, best))
-            _draw_problem(axes, problem, window)
+            shades = _draw_problem(axes, problem, window)
             lines = _lines(regions, depths, window, lambda points: _mapped(space.coordinates, points, len(space.lower)))
-            labels = problem.variables or ("x[0]", "x[1]")
+            names = enumerate(problem.variables or ("x[0]", "x[1]"))
+            labels = tuple(name + " (integer)" * (j in problem.integers) for j, name in names)
         else:
-            window = _window(space.lower, space.upper)
+            best = None if best is None else _mapped(space.coordinates, best[None], 2)[0]
+            window = _window(*_limited(space.lower, space.upper, best))
             lines = _lines(regions, depths, window, np.asarray)
             labels = ("first coordinate of the search", "second coordinate of the search")
-            best = None if best is None else _mapped(space.coordinates, best[None], 2)[0]
     width = 0.8 if len(regions) < 300 else 0.45
     axes.add_collection(LineCollection(list(lines), colors=INK, linewidths=width, zorder=3), autolim=False)
     if best is not None:
@@ -42,15 +49,32 @@ def draw_partition(axes: Axes, problem: Problem, space: Space, batches: Sequence
     axes.set(xlim=window[:, 0], ylim=window[:, 1])
     axes.set_xlabel(caption(labels[0], 50), parse_math=False)
     axes.set_ylabel(caption(labels[1], 50), parse_math=False)
+    return shades
+
+
+def draw_colour_bar(axes: Axes, shades: Shades, problem: Problem) -> None:
+    """Add the key to the shades, in the objective's own values. The levels crowd towards the best, at the bottom."""
+    values = problem.sign * np.asarray(shades.levels)[::2] + 0.0
+    digits = next((d for d in range(3, 15) if len({f"{value:.{d}g}" for value in values}) == len(values)), 15)
+    bar = axes.figure.colorbar(shades, ax=axes, label="objective", fraction=0.05, pad=0.02, aspect=30)
+    bar.set_ticks(list(problem.sign * values), labels=[f"{value:,.{digits}g}" for value in values])
+    bar.outline.set_visible(False)  # type: ignore[operator]
+
+
+def _limited(lower: Array, upper: Array, best: Array | None) -> tuple[Array, Array]:
+    """Return a box in which each side that has no end stops near the best point."""
+    centre = np.clip(np.zeros(2) if best is None else np.nan_to_num(best), lower, upper)
+    reach = np.maximum(np.abs(centre), 1.0)
+    return np.where(lower > -STEEP, lower, centre - reach), np.where(upper < STEEP, upper, centre + reach)
 
 
 def _extent(problem: Problem, space: Space, best: Array | None) -> tuple[Array, Array]:
     """Return the variables' ranges. Where the rows set no limit, stay near the best point and the space's box."""
     lower, upper = ranges(problem.polytope, np.eye(2), np.zeros(2))
     centre = np.clip(np.zeros(2) if best is None else best, lower, upper)
-    near = centre + np.outer([-1, 1], np.maximum(np.abs(centre), 1.0))
+    near = np.array(_limited(np.full(2, -np.inf), np.full(2, np.inf), centre))
     back = _inverse(lambda points: _mapped(space.coordinates, points, len(space.lower)), _grid(near, 9).reshape(-1, 2))
-    if back is not None:
+    if back is not None and np.abs([space.lower, space.upper]).max() < STEEP:
         near = back(_grid(np.array([space.lower, space.upper]), 2).reshape(-1, 2))
     low = np.where(np.isfinite(lower), lower, np.minimum(near.min(axis=0), centre))
     return low, np.where(np.isfinite(upper), upper, np.maximum(near.max(axis=0), centre))
@@ -108,7 +132,7 @@ def _affordable(function: Callable[[Array], Any], window: Array, most: int) -> i
     return int(np.clip(20 * np.sqrt(3.0 / (time.perf_counter() - started + 1e-9)), 20, most))
 
 
-def _draw_problem(axes: Axes, problem: Problem, window: Array) -> None:
+def _draw_problem(axes: Axes, problem: Problem, window: Array) -> Shades | None:
     """Shade the objective, veil what is infeasible, and outline the feasible set."""
 
     def cost(points: Array) -> Array:
@@ -117,16 +141,17 @@ def _draw_problem(axes: Axes, problem: Problem, window: Array) -> None:
     grid = _grid(window, _affordable(cost, window, 241))
     points, shape = grid.reshape(-1, 2), grid.shape[:2]
     if not np.isfinite(costs := cost(points)).any():  # The class's points hold more than its variables.
-        return
+        return None
+    contours = None
     excess, equalities = _violations(problem, points, np.ptp(window, axis=0))
     shown = costs[np.isfinite(costs) & (excess <= 0)]
     shown = shown if len(shown) > 20 else costs[np.isfinite(costs)]
     if len(levels := np.unique(np.quantile(shown, np.linspace(0, 1, 15)[1:-1] ** 1.4))) > 1:
         heights = np.ma.masked_invalid(costs.reshape(shape))
         shades = _SHADES(np.linspace(0, 1, len(levels) + 1))
-        axes.contourf(*grid.T.swapaxes(1, 2), heights, levels, colors=list(shades), extend="both")
+        contours = axes.contourf(*grid.T.swapaxes(1, 2), heights, levels, colors=list(shades), extend="both")
         axes.contour(*grid.T.swapaxes(1, 2), heights, levels, colors="white", linewidths=0.6, linestyles="solid")
-    grid = _grid(window, _FINE if len(grid) == 241 else len(grid))
+    grid = _grid(window, _affordable(lambda points: _violations(problem, points, np.ones(2)), window, _FINE))
     excess, equalities = _violations(problem, grid.reshape(-1, 2), np.ptp(window, axis=0))
     plane, shape = grid.T.swapaxes(1, 2), grid.shape[:2]
     if excess.min() < 0 < excess.max():
@@ -134,6 +159,7 @@ def _draw_problem(axes: Axes, problem: Problem, window: Array) -> None:
     for field in (excess, *equalities):
         if field.min() < 0 < field.max():
             axes.contour(*plane, field.reshape(shape), [0], colors=COLOURS[0], linewidths=1.8, zorder=4)
+    return contours
 
 
 def _violations(problem: Problem, points: Array, sides: Array) -> tuple[Array, list[Array]]:
@@ -150,7 +176,7 @@ def _violations(problem: Problem, points: Array, sides: Array) -> tuple[Array, l
 
     for row, floor, ceiling in zip(A, floors, ceilings, strict=True):
         add(points @ row, floor, ceiling, np.abs(row) @ sides)
-    for constraint in problem.constraints:
+    for constraint in curved_rows(problem):
         values = _mapped(constraint.function, points, 1)[:, 0]
         known = values[np.isfinite(values)]
         add(values, constraint.lower, constraint.upper, np.ptp(known) if len(known) else 1.0)

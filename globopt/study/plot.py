@@ -24,7 +24,7 @@ class Recorder(Trace):
         super().__init__(problem, "nodes", 1.01)  # In a single solve, seconds would show mostly the loading of code.
         self._space: Space | None = None
         self._batches: list[Nodes] = []
-        self._kept = 0
+        self._kept, self._name = 0, problem.name or problem.kind
         self._result: Result | None = None
 
     @staticmethod
@@ -36,6 +36,7 @@ class Recorder(Trace):
         require("matplotlib", "plot")
 
     def started(self, setup: Setup) -> None:
+        super().started(setup)
         space = setup.relaxation.space
         self._space = space if 2 in (len(space.lower), self._problem.size) else None
         self._batches, self._kept, self._result = [], 0, None
@@ -65,22 +66,25 @@ class Recorder(Trace):
             draw_gap(figure.add_subplot(grid[1, 0], sharex=values), self.samples)
             if self._batches:
                 self.draw_partition(plane := figure.add_subplot(grid[:, 1]))
-                key = "; yellow is best, blue outlines what is feasible" if len(plane.collections) > 1 else ""
+                key = "; blue outlines what is feasible" if len(plane.collections) > 1 else ""
                 plane.set_title(f"The best point is ringed{key}.", loc="left", fontsize=8.5)
             outcome = result.status if result.objective is None else f"{result.status}, {result.objective:.8g}"
-            name = caption(self._problem.name or self._problem.kind, 120 if self._batches else 75)
-            title = f"{name}\n{result.method.get('name')}: {outcome}, {result.nodes:,} node{'s' * (result.nodes != 1)}"
+            name = caption(self._name, 120 if self._batches else 75)
+            method = caption(_method(result), 75)
+            title = f"{name}\n{method}: {outcome}, {result.nodes:,} node{'s' * (result.nodes != 1)}"
             figure.suptitle(title, x=0.01, horizontalalignment="left", fontsize=11)
             write_text(path, rendered(figure, Path(path).suffix.lower()[1:]))
 
-    def draw_partition(self, axes: Any) -> None:
+    def draw_partition(self, axes: Any, colour_bar: bool = True) -> None:
         """Draw the final partition on matplotlib axes. There must be two variables, or two coordinates to branch in."""
         result = self._finished()
         if self._space is None or not self._batches:
             raise InputError("there is no partition to draw: that needs a search in two dimensions")
-        from globopt.study.plane import draw_partition
+        from globopt.study.plane import draw_colour_bar, draw_partition
 
-        draw_partition(axes, self._problem, self._space, self._batches, self._best(result))
+        shades = draw_partition(axes, self._problem, self._space, self._batches, self._best(result))
+        if colour_bar and shades is not None:
+            draw_colour_bar(axes, shades, self._problem)
         if self._kept < result.nodes:
             note = f"{self._kept:,} of the {result.nodes:,} regions"
             axes.text(0.99, 0.01, note, transform=axes.transAxes, horizontalalignment="right", zorder=6)
@@ -98,3 +102,8 @@ class Recorder(Trace):
         if self._result is None:
             raise InputError("nothing was recorded; pass the recorder to solve(problem, observers=[recorder]) first")
         return self._result
+
+
+def _method(result: Result) -> str:
+    parts = (f"{role} {result.method[role]}" for role in ("partition", "branching") if role in result.method)
+    return ", ".join([str(result.method.get("name")), *parts])

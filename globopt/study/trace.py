@@ -2,7 +2,7 @@
 
 import math
 
-from globopt.hooks import Observer, Progress, Result
+from globopt.hooks import Observer, Progress, Result, Setup
 from globopt.model import Problem
 
 Sample = tuple[float, float | None, float | None]
@@ -31,14 +31,18 @@ class Trace(Observer):
     def __init__(self, problem: Problem, clock: str = "seconds", growth: float = 1.1) -> None:
         self.samples: list[Sample] = []
         self._problem, self._clock, self._growth, self._due = problem, clock, growth, 0.0
-        self._seen: list[tuple[float, float, float | None]] = []
+        self._seen: list[tuple[float, Problem, float, float | None]] = []
+
+    def started(self, setup: Setup) -> None:
+        """The solve may have restated the problem, and its values with it."""
+        self._problem = setup.problem
 
     def advanced(self, progress: Progress) -> None:
         if (now := getattr(progress, self._clock)) >= self._due:
             self._due = now * self._growth
-            self._seen.append((now, progress.bound, progress.objective))
+            self._seen.append((now, self._problem, progress.bound, progress.objective))
 
     def finished(self, result: Result) -> None:
-        self.samples = [sample(now, restated(self._problem, bound, best)) for now, bound, best in self._seen]
+        self.samples = [sample(now, restated(problem, bound, best)) for now, problem, bound, best in self._seen]
         self.samples.append(sample(getattr(result, self._clock), result))
         self._seen, self._due = [], 0.0

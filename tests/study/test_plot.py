@@ -75,6 +75,18 @@ def test_each_format_is_written_and_names_stay_text(tmp_path):
     assert [path.read_bytes()[:4] for path in sorted(tmp_path.iterdir())] == [b"<?xm", b"\x89PNG", b"%PDF"]
 
 
+def test_the_picture_names_the_partition_and_has_a_key_in_the_objectives_own_values(tmp_path):
+    keys = {"problem": "nonlinear", "sense": "max", "variables": ["x", "n"], "integrality": [0, 1], "bounds": [0, 3]}
+    problem = globopt.from_dict(keys | {"objective": "100 + n * sin(x * n)", "constraints": ["x^2 + n^2 <= 12"]})
+    (recorder := recorded(problem)).save(tmp_path / "a.svg")
+    text = " ".join(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
+    assert "partition rectangle" in text
+    assert "n (integer)" in text
+    recorder.draw_partition((figure := Figure()).add_subplot())
+    ticks = [float(label.get_text()) for label in figure.axes[1].get_yticklabels()]
+    assert 103 > ticks[0] > ticks[-1] > 97
+
+
 def test_what_cannot_be_saved_is_refused_beforehand(tmp_path, monkeypatch):
     with pytest.raises(globopt.InputError, match=r"\.png, \.svg or \.pdf"):
         Recorder.check(tmp_path / "a.jpg")
