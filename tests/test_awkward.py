@@ -104,7 +104,6 @@ def test_few_concave_variables_among_many_with_no_upper_bounds():
     assert assert_solved(problem, optimum).counters["lp_solves"] < customers
 
 
-@pytest.mark.xfail(strict=True, reason="a denominator that is zero at a corner leaves no bound")
 def test_cost_per_unit_served():
     sun, wind = np.random.default_rng(6).uniform(0, 1, (2, 30))
     panels, turbines = cp.Variable(pos=True), cp.Variable(pos=True)
