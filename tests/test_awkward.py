@@ -155,7 +155,6 @@ def test_the_nearest_point_outside_a_disc():
     assert_cvxpy_solves(cp.Minimize(cp.square(a - 1) + cp.square(b - 2)), rules, (8 - math.sqrt(5)) ** 2)
 
 
-@pytest.mark.xfail(strict=True, reason="a concave function over a convex one is branched on")
 def test_return_over_variance():
     """Every return is 1, so the least variance, a convex program, gives the answer."""
     loadings, share = np.random.default_rng(7).uniform(0, 1, (40, 40)), cp.Variable(40, pos=True)
