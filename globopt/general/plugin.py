@@ -43,10 +43,10 @@ def _fastest(lifted: Any) -> Method:
 def globopt_parts() -> list[Part]:
     boxes, own = ("rectangle",), ("general",)
     relaxation = Part(
-        "relaxation", "general", "globopt.general.relaxation:General", "Estimators of every atom, in an LP"
+        "relaxation", "general", "globopt.general.polyhedral:general", "Estimators of every atom, in an LP"
     )
     return [
-        replace(relaxation, shapes=boxes, integers=True, last_resort=True),
+        replace(relaxation, integers=True, last_resort=True),
         Part(
             "branching",
             "reliability",
@@ -69,6 +69,7 @@ def globopt_parts() -> list[Part]:
             "intervals",
             "globopt.general.boxes.relaxation:SecondOpinion",
             "The bound of intervals too",
+            shapes=boxes,
             relaxations=own,
         ),
         Part(

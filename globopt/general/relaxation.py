@@ -151,6 +151,7 @@ class General(Relaxation):
             for index, depth in enumerate(nodes.depths.tolist()):
                 lower[index] = max(lower[index], self._floor)
                 start = warm[index] or self.first_start()
+                self._enter(index)
                 try:
                     is_open = engine.bound(start, regions[index], cutoff, tolerance, depth, self._effort(depth))
                 finally:
@@ -170,6 +171,9 @@ class General(Relaxation):
         engine.report_counts(current())
         found = np.array(candidates) if (candidates := search.take()) else None
         return Bounds(lower, found, points, errors, type(nodes.regions)(regions), splits, warm)
+
+    def _enter(self, index: int) -> None:
+        """Prepare the engine for a region of the batch. A rectangle needs nothing."""
 
     def _effort(self, depth: int) -> Effort:
         """In a small box of few dimensions, a few splits are cheaper than tightening by LPs, but for quadratics."""

@@ -42,8 +42,8 @@ class Part:
     """The relaxations whose results it can read; all if empty."""
     integers: bool = False
     """For a relaxation: whether its space and its errors let a search close the gap with integer variables."""
-    last_resort: bool = False
-    """Whether a role that is left open takes it only when no other part fits."""
+    last_resort: int = 0
+    """If not 0, a role that is left open takes it only when no part with a lower number fits."""
 
     def __post_init__(self) -> None:
         if self.role not in ROLES:
@@ -69,6 +69,8 @@ class Method:
     """In place of `problem.prepare()`: called with the problem. Raises `Unfit` to decline, with the reason."""
     standby: Literal["before", "after"] | None = None
     """Whether `auto` tries this method before a class's own, or after that one has declined or stalled."""
+    variants: tuple["Method", ...] = ()
+    """Methods on other partitions. One of them takes this one's place when the user names its partition."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from globopt.errors import Unfit
 from globopt.model import Array
 
 
@@ -27,6 +28,8 @@ class Space:
     """Bounds direction'z from above for all feasible coordinates z, where more is known than the box."""
     apex: Array | None = None
     """Where cones start; the box's lower corner if None."""
+    truncates_cones: bool = False
+    """Whether the bound is exact only on small regions, so that cones must be cut across their rays too."""
 
     @cached_property
     def units(self) -> Array:
@@ -73,6 +76,20 @@ class Region(ABC):
     @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Return random coordinates in this one region."""
+
+    def bounding_box(self) -> tuple[Array, Array]:
+        """Return the lower and the upper corner of a box that holds this one region.
+
+        With it the relaxation `general` serves the geometry. The gap closes if branching makes these boxes small.
+        """
+        raise Unfit(f"general needs each region's bounding box, and {type(self).__name__} has no bounding_box()")
+
+    def half_spaces(self) -> tuple[Array, Array]:
+        """Return `normals` and `sides` with normals @ z <= sides in this one region, to sharpen its bounding box.
+
+        Each number may be off by a few roundings. Any that hold will do, and by default there are none.
+        """
+        return np.empty((0, len(self.bounding_box()[0]))), np.empty(0)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

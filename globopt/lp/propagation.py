@@ -11,6 +11,8 @@ from globopt.numerics import FEASIBILITY, INFINITE, ROUNDOFF, STEEP
 _ROUNDS = 20
 _PROGRESS = 0.02
 """A bound that moves by less than this share of its range is kept, but is no reason to go on."""
+_SETTLED = 1e-3
+"""The same for `tighten`, which runs once for a solve. The node counts of the published methods depend on it."""
 
 
 @borrowing
@@ -74,7 +76,7 @@ def tighten(
     is_integer, moved = np.zeros(len(lower), np.bool_), np.empty(len(lower), np.int64)
     given_lower, given_upper = lower.copy(), upper.copy()
     for _ in range(_ROUNDS):
-        progress = False
+        old_lower, old_upper, progress = lower.copy(), upper.copy(), False
         for half in range(2 * len(row_lower)):
             row, sign = half // 2, 1.0 - 2.0 * (half % 2)
             side, first, end = row_upper[row] if sign > 0 else -row_lower[row], starts[row], starts[row + 1]
@@ -83,7 +85,10 @@ def tighten(
                 if count < 0 and len(lower):
                     lower[0], upper[0] = 1.0, -1.0
                     return
-                progress |= count > 0
+        for j in range(len(lower)):
+            least = _SETTLED * (old_upper[j] - old_lower[j])
+            progress |= lower[j] > old_lower[j] and lower[j] - old_lower[j] >= least
+            progress |= upper[j] < old_upper[j] and old_upper[j] - upper[j] >= least
         if not progress:
             break
     for j in range(len(lower)):  # No LP solver takes such a bound.

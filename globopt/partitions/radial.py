@@ -7,11 +7,18 @@ import numpy as np
 from globopt.errors import InputError
 from globopt.hooks import Branching, Nodes, Region, Setup
 from globopt.model import Array
+from globopt.partitions.cone import Cone, TruncatedCone
 from globopt.partitions.rectangle import checked_ratio
+
+_RESOLUTION = 1e-12
+"""An edge shorter than this share of its ends is not cut."""
 
 
 class EdgeBisection(Branching):
-    """Cuts a longest edge at `ratio` of its length (Nagai 2006, sections 2.1 and 2.2). It is exhaustive."""
+    """Cuts a longest edge at `ratio` of its length (Nagai 2006, sections 2.1 and 2.2). It is exhaustive.
+
+    A truncated cone whose longest edge lies along a ray is cut across all its rays.
+    """
 
     def __init__(self, setup: Setup, ratio: float = 0.5) -> None:
         self.ratio = checked_ratio(ratio)
@@ -21,18 +28,52 @@ class EdgeBisection(Branching):
         regions = nodes.regions
         corners = regions.data[:, regions.FIRST_CORNER :]
         count, size, dimension = corners.shape
-        if size < 2 or not dimension:
+        if not size or not dimension:
             return regions[:0], np.empty(0, dtype=np.intp)
-        edges = (corners - corners[:, :1]) / self.units
+        units = self.units_for(nodes)
+        edges = (corners - corners[:, :1]) / units
         products = edges @ edges.transpose(0, 2, 1)
         norms = products.diagonal(axis1=1, axis2=2)
         lengths = (norms[:, :, None] + norms[:, None, :] - 2 * products).reshape(count, -1)
-        resolution = 1e-12 * np.abs(corners / self.units).max(axis=(1, 2))
-        origin = (lengths.max(axis=1) > resolution**2).nonzero()[0]
+        longest, resolution = lengths.max(axis=1), _RESOLUTION * np.abs(corners / units).max(axis=(1, 2))
+        is_across = np.zeros(count, dtype=bool)
+        if isinstance(regions, TruncatedCone):
+            depths = ((corners / units) ** 2).sum(axis=2).max(axis=1) * (regions.far - regions.near) ** 2
+            longest, resolution = longest * regions.far**2, _RESOLUTION * np.abs(regions.vertices / units).max((1, 2))
+            is_across, longest = depths > longest, np.maximum(depths, longest)
+        origin = (longest > resolution**2).nonzero()[0]
         ends = np.column_stack(np.divmod(lengths[origin].argmax(axis=1), size))
         first, second = corners[origin, ends[:, 0]], corners[origin, ends[:, 1]]
         new = first + self.ratio * (second - first)
-        return _swapped(regions, origin.repeat(2), ends.ravel(), new.repeat(2, axis=0))
+        children, origin = _swapped(regions, origin.repeat(2), ends.ravel(), new.repeat(2, axis=0))
+        if len(inner := 2 * is_across[origin[::2]].nonzero()[0]):
+            parents = regions[origin[inner]]
+            children.data[inner] = children.data[inner + 1] = parents.data
+            middles = parents.near + self.ratio * (parents.far - parents.near)
+            children.data[inner, 2] = children.data[inner + 1, 1] = middles[:, None]
+        return children, origin
+
+    def units_for(self, nodes: Nodes) -> Array:
+        """Return the lengths that count as one along the coordinates: one row for all nodes, or a row for each."""
+        return np.asarray(self.units)
+
+
+class LargestErrorEdge(EdgeBisection):
+    """Bisects the edge that reaches farthest along the coordinates in which the relaxation errs most.
+
+    It suits a bound that works with ranges. Where no error is reported, it takes a longest edge.
+    """
+
+    def units_for(self, nodes: Nodes) -> Array:
+        if nodes.errors is None or type(nodes.regions) is Cone:
+            return super().units_for(nodes)
+        vertices = nodes.regions.vertices
+        widths = np.ptp(vertices, axis=1)
+        errors = np.where(widths > 100 * _RESOLUTION * np.abs(vertices).max(axis=1), np.fmax(nodes.errors, 0.0), 0.0)
+        largest = errors.max(axis=1, keepdims=True)
+        with np.errstate(all="ignore"):
+            units = np.where(errors > 0, widths * np.sqrt(largest / errors), np.inf)
+        return np.where((largest > 0) & (largest < np.inf), units, self.units)[:, None]
 
 
 class Omega(EdgeBisection):

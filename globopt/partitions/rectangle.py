@@ -27,6 +27,9 @@ class Rectangle(Region):
     def upper(self) -> Array:
         return self.data[..., 1, :]
 
+    def bounding_box(self) -> tuple[Array, Array]:
+        return self.lower, self.upper
+
     def cut(self, coordinate: int, position: float) -> tuple["Rectangle", "Rectangle"]:
         """Return the two parts of this one rectangle, below and above a position."""
         below, above = self.data.copy(), self.data.copy()

@@ -4,6 +4,7 @@ import numpy as np
 
 from globopt.hooks import Partition, Region, Space
 from globopt.model import Array
+from globopt.numerics import ROUNDOFF
 
 
 class Simplex(Region):
@@ -31,6 +32,13 @@ class Simplex(Region):
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return rng.dirichlet(np.ones(len(self.data)), count) @ self.data
 
+    def bounding_box(self) -> tuple[Array, Array]:
+        return self.data.min(axis=-2), self.data.max(axis=-2)
+
+    def half_spaces(self) -> tuple[Array, Array]:
+        gradients = weight_gradients(self.data[..., 1:, :] - self.data[..., :1, :])
+        return supporting(np.concatenate([gradients.sum(axis=-2, keepdims=True), -gradients], axis=-2), self.data)
+
 
 class SimplexPartition(Partition):
     """Starts from {z >= lower, sum(z - lower) <= reach}, with the least reach known (Nagai 2006, section 2.1)."""
@@ -52,3 +60,21 @@ def combination(rows: Array, targets: Array) -> Array:
     scale = np.abs(rows).max(axis=0)
     scale[scale == 0] = 1.0
     return np.asarray((targets / scale) @ np.linalg.pinv(rows / scale))
+
+
+def weight_gradients(rows: Array) -> Array:
+    """Return, for each row of a matrix or of a stack of them, the gradient of its weight in a `combination`."""
+    scale = np.abs(rows).max(axis=-2, keepdims=True, initial=0.0)
+    scale[scale == 0] = 1.0
+    try:
+        inverse = np.linalg.inv(rows / scale)
+    except np.linalg.LinAlgError:
+        inverse = np.linalg.pinv(rows / scale)
+    return np.asarray(inverse.swapaxes(-1, -2) / scale)
+
+
+def supporting(normals: Array, corners: Array) -> tuple[Array, Array]:
+    """Return half-spaces with these normals that hold all corners. They do however inexact the normals are."""
+    columns = corners.swapaxes(-1, -2)
+    rounding = (corners.shape[-1] + 2) * ROUNDOFF * (np.abs(normals) @ np.abs(columns))
+    return normals, (normals @ columns + rounding).max(axis=-1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 from globopt.errors import Infeasible, InputError, Unfit
@@ -81,17 +82,20 @@ class Job:
             for method in standby(self.offers, problem.kind, choice, "after") if lacks_means else ():
                 with suppress(Unfit):
                     return self._build(method)
+            if isinstance(refusal, Unfit) and choice.method == "auto" and choice.partition and not choice.relaxation:
+                with suppress(Unfit):  # With no algebraic model, the class's bound may serve on bounding boxes.
+                    return self._build(own, "boxed")
             raise
 
-    def _build(self, method: Method) -> Parts:
+    def _build(self, method: Method, relaxation: str | None = None) -> Parts:
         problem, options, has_integers = self.problem, self.options, bool(len(self.problem.integers))
-        self.plan = None
+        self.plan, choice = None, replace(options.choice, relaxation=relaxation) if relaxation else options.choice
         if method.choose is None:
-            self.plan = plan(self.offers, problem.kind, options.choice, method, has_integers)
+            self.plan = plan(self.offers, problem.kind, choice, method, has_integers)
         current().check()
         model = problem.prepare() if method.prepare is None else load(method.prepare)(problem)
         if method.choose is not None:
-            self.plan = plan(self.offers, problem.kind, options.choice, load(method.choose)(model), has_integers)
+            self.plan = plan(self.offers, problem.kind, choice, load(method.choose)(model), has_integers)
         assert self.plan is not None
         self.setup = Setup(problem, model, self.plan.shape, options.abs_gap, options.rel_gap, None, options.node_limit)
         return self.plan.build(self.setup)

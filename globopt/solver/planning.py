@@ -106,6 +106,9 @@ def plan(catalog: Catalog, kind: str, choice: Choice, method: Method, has_intege
     A published method is kept as it is, so a part that does not fit it is an error. `auto` gives way:
     any of its own parts that does not fit the user's is replaced by the first one that does, or left out.
     """
+    for variant in method.variants:
+        if variant.partition == choice.partition and choice.relaxation in (None, variant.relaxation):
+            method = variant
     planner = _Planner(catalog, kind, choice, method)
     reasons: list[Unfit] = []
     for partition in planner.options("partition"):
@@ -146,7 +149,9 @@ class _Planner:
 
     def is_open(self, role: str) -> bool:
         """Say whether any part that fits may fill a role."""
-        return not getattr(self.choice, role) and (not getattr(self.method, role) or self.choice.method == "auto")
+        is_reshaped = role == "branching" and self.choice.partition not in (None, self.method.partition)
+        gives_way = not getattr(self.method, role) or self.choice.method == "auto" or is_reshaped
+        return not getattr(self.choice, role) and gives_way
 
     def complete(self, partition: Pick, relaxation: Pick) -> Plan:
         def fitting(picks: list[Pick]) -> Pick:

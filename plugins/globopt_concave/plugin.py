@@ -8,7 +8,7 @@ from globopt.model import Problem
 from globopt_concave.problems import Concave, Multiplicative
 
 _BOTH = ("concave", "multiplicative")
-_BOXES, _SIMPLICES = ("rectangle",), ("simplex",)
+_BOXES, _SIMPLICES, _RADIAL = ("rectangle",), ("simplex",), ("simplex", "cone")
 _LINEARISED = ("envelope", "two-phase", "revised")
 
 _RECTANGULAR = Method(
@@ -21,8 +21,13 @@ _CONICAL = Method("conical", "Tuy's cone method", _BOTH, "cone", "extension", "o
 _NAGAI = replace(_SIMPLICIAL, tightening=("lagrangian",), selection="depth-first")
 
 _LOCAL = ("local-search",)
-_SEPARABLE = replace(_RECTANGULAR, branching="skewed", tightening=("reduced-cost", "range-lp"), heuristic=_LOCAL)
-_PRODUCT = replace(_SEPARABLE, tightening=("reduced-cost", "range-lp:depth=1000"))
+_SCALED = "lagrangian:scales=5"
+"""`auto` leaves it out where it does not fit, so it serves a user who asks for one of Nagai's relaxations."""
+_SEPARABLE = replace(
+    _RECTANGULAR, branching="skewed", tightening=("reduced-cost", "range-lp", _SCALED), heuristic=_LOCAL
+)
+_PRODUCT = replace(_SEPARABLE, tightening=("reduced-cost", "range-lp:depth=1000", _SCALED))
+_HULLS = tuple(Method("auto", "", _BOTH, shape, "hull", "error-edge", heuristic=_LOCAL) for shape in _RADIAL)
 _INSEPARABLE = replace(_SIMPLICIAL, branching="largest-error", heuristic=_LOCAL)
 _GENERAL = replace(_RECTANGULAR, relaxation="general", branching="reliability", heuristic=("dives", *_LOCAL))
 _CURVED_FACTORS = replace(_RECTANGULAR, relaxation="outer", heuristic=_LOCAL)
@@ -39,7 +44,8 @@ def _fastest(model: Any) -> Method:
         return _SEPARABLE if secants_pay(model) else _GENERAL
     if model.parts.rest is not None:
         return _INSEPARABLE if model.callables or model.is_cut else _GENERAL
-    return _PRODUCT if model.in_logs and model.is_dense else _SEPARABLE
+    method = _PRODUCT if model.in_logs and model.is_dense else _SEPARABLE
+    return replace(method, variants=_HULLS) if model.is_dense and len(model.parts) else method
 
 
 def _part(role: str, name: str, target: str, summary: str, shapes: tuple[str, ...] = (), *relaxations: str) -> Part:
@@ -61,6 +67,7 @@ def globopt_parts() -> list[Part]:
         _part("relaxation", "two-phase", "simplicial:TwoPhase", "The envelope on its box (Nagai 3.3)", _SIMPLICES),
         _part("relaxation", "revised", "simplicial:Revised", "The envelope everywhere (Nagai 4.3)", _SIMPLICES),
         _part("relaxation", "extension", "conical:Extension", "Rays extended to a level set (Tuy)", ("cone",)),
+        _part("relaxation", "hull", "radial.relaxation:Hull", "Envelope and secants, tightened; option turns", _RADIAL),
         replace(outer, problems=("multiplicative",)),
         _part("branching", "skewed", "secant:Skewed", "The worst secant, near its bend", _BOXES, "secant"),
         _part("branching", "largest-error", "edges:WorstEdge", "The edge that errs most", _SIMPLICES, "envelope"),

@@ -1,5 +1,7 @@
 """What the plugin offers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from globopt.hooks import Family, Method, Part, hookimpl
@@ -32,7 +34,9 @@ def globopt_parts() -> list[Part]:
 
 @hookimpl
 def globopt_methods() -> list[Method]:
-    return [Method("auto", "Rectangles for the facilities", _LOCATION, "rectangle", "corners", "largest-error")]
+    auto = Method("auto", "Rectangles for the facilities", _LOCATION, "rectangle", "corners", "largest-error")
+    variants = tuple(Method("auto", partition=shape, relaxation="boxed") for shape in ("simplex", "cone"))
+    return [replace(auto, variants=variants)]
 
 
 @hookimpl

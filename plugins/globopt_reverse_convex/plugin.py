@@ -42,7 +42,7 @@ def globopt_parts() -> list[Part]:
 
     kinks, surrogate = "boxes.branching:LargestErrorAtKinks", "hulls.surrogate:Surrogate"
     return [
-        part("partition", "cone", "hulls.cover:apex_cones", "Cones from the LP's optimum"),
+        part("partition", "cone", "hulls.cover:apex_cones", "Cones from the LP's optimum", "", "cone-lp"),
         part("relaxation", "secant", "boxes.secant:secant", "Secants of the constraint's terms", "rectangle"),
         part("relaxation", "cone-lp", "hulls.conical:ConeLp", "The plane through the crossings (Nagai 6.3)", "cone"),
         part("relaxation", "envelope", "hulls.simplicial:envelope", "Values at the vertices; option focus", "simplex"),

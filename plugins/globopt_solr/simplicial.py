@@ -1,14 +1,19 @@
 """The `taylor` bound on simplices."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 
-from globopt.hooks import Bounds, Relaxation, Setup
+from globopt.hooks import Bounds, Nodes, Relaxation, Setup
 from globopt.lp import LinearProgram
 from globopt.model import Affine, Array, Polytope, dense
-from globopt.partitions import Simplex, affine_space
+from globopt.partitions import Rectangle, Simplex, affine_space, bounding_boxes
 from globopt_solr.model import EPSILON, NEAR_POLE, Ratios, quotient_range
+from globopt_solr.taylor.parts import Taylor
+
+_MOST_SCREENED = 10
+"""With more variables, a bounding box is so much larger than its simplex that its bound is of no use."""
 
 
 class SimplicialTaylor(Relaxation):
@@ -26,6 +31,8 @@ class SimplicialTaylor(Relaxation):
         self._model, box = model, model.space
         free = np.flatnonzero(box.lower < box.upper)  # A fixed variable would only add a vertex.
         self._free, self.space = free, affine_space(model.polytope, Affine(np.eye(len(box.lower))[free], 0.0 * free))
+        self._on_boxes, self._enough = Taylor(setup) if 0 < len(box.lower) <= _MOST_SCREENED else None, copy(setup).enough
+        self.batch_size = 32
         G, h = model.polytope.inequalities()
         unit = np.eye(model.polytope.size)
         self._rows = Affine(np.vstack([dense(G), unit, -unit]), np.concatenate([-h, -box.upper, box.lower]))
@@ -34,6 +41,24 @@ class SimplicialTaylor(Relaxation):
         self._program = LinearProgram(
             Polytope(np.ones((count + 1, corners)), *sides, np.zeros(corners), np.ones(corners))
         )
+
+    def bound(self, nodes: Nodes, cutoff: float) -> Bounds:
+        """Bound the bounding boxes first, which is far cheaper, and then the simplices that this leaves open."""
+        if self._on_boxes is None:
+            return super().bound(nodes, cutoff)
+        space, whole, count = self.space, self._model.space, len(nodes)
+        boxes = np.tile(np.array([whole.lower, whole.upper]), (count, 1, 1))
+        sides = bounding_boxes(nodes.regions, len(self._free))
+        boxes[:, :, self._free] = sides.clip(space.lower, space.upper)
+        first = self._on_boxes.bound(Nodes.roots(Rectangle(boxes)), cutoff)
+        lower, points, warm = first.lower, np.full((count, len(self._free)), np.nan), np.full(count, None)
+        if not (is_open := ~(lower >= self._enough(cutoff))).any():
+            return Bounds(lower, first.candidates)
+        second = super().bound(nodes[is_open], cutoff)
+        lower[is_open], warm[is_open] = np.fmax(lower[is_open], second.lower), np.fromiter(second.warm, dtype=object)
+        points[is_open] = np.nan if second.points is None else second.points
+        found = [rows for rows in (first.candidates, second.candidates) if rows is not None]
+        return Bounds(lower, np.concatenate(found), points, warm=warm)
 
     def bound_one(self, region: Simplex, cutoff: float, warm: Any) -> Bounds:
         vertices, program = np.tile(self._model.space.lower, (len(region.vertices), 1)), self._program

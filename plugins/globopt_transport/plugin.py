@@ -24,11 +24,14 @@ def globopt_parts() -> list[Part]:
         ("relaxation", "rp3", "simplicial:Rp3", "The envelope, by a flow in the simplex's box", _SIMPLICES),
         ("relaxation", "rp2", "simplicial:Rp2", "The envelope, by a flow over all outputs", _SIMPLICES),
         ("relaxation", "rp1", "simplicial:Rp1", "The envelope, by a linear program over the simplex", _SIMPLICES),
-        ("partition", "simplex", "simplicial:OutputSimplex", "Simplices of outputs that meet the demand", ()),
         ("branching", "open-or-close", "rectangular:OutputCut", "As largest-error, but decides a fixed charge", _BOXES),
         ("heuristic", "descent", "descent:Descent", "Successive linearisation", ()),
     ]
-    return [Part(role, name, f"globopt_transport.{at}", text, _OURS, shapes) for role, name, at, text, shapes in parts]
+    simplex, summary = "globopt_transport.simplicial:OutputSimplex", "Simplices of outputs that meet the demand"
+    return [
+        *(Part(role, name, f"globopt_transport.{at}", text, _OURS, shapes) for role, name, at, text, shapes in parts),
+        Part("partition", "simplex", simplex, summary, _OURS, relaxations=("rp3", "rp2", "rp1")),
+    ]
 
 
 @hookimpl
