@@ -75,7 +75,10 @@ class Polyhedral(General):
         self.first_start()
         kept, dimension, boxes = self._kept, len(self._kept), self._box[None].repeat(len(nodes), axis=0)
         own = bounding_boxes(nodes.regions, dimension)
-        boxes[:, 0, kept], boxes[:, 1, kept] = np.fmax(own[:, 0], self.space.lower), np.fmin(own[:, 1], self.space.upper)
+        boxes[:, 0, kept], boxes[:, 1, kept] = (
+            np.fmax(own[:, 0], self.space.lower),
+            np.fmin(own[:, 1], self.space.upper),
+        )
         self._normals, self._sides = normals, sides = half_spaces(nodes.regions, dimension)
         self._reserve(sides.shape[1] if dimension else 0)
         found = super().bound(replace(nodes, regions=Rectangle(boxes)), cutoff)

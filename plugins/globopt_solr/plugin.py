@@ -9,7 +9,9 @@ from globopt_solr.single import is_single
 _SOLR, _BOXES, _LOCAL = ("solr",), ("rectangle",), ("local-search",)
 
 _FEWEST = 5  # So few variables always go to `taylor`.
-_GENERAL = tuple(Method("auto", "", (), shape, "general", heuristic=("dives", *_LOCAL)) for shape in ("simplex", "cone"))
+_GENERAL = tuple(
+    Method("auto", "", (), shape, "general", heuristic=("dives", *_LOCAL)) for shape in ("simplex", "cone")
+)
 _CONES = (Method("auto", "", (), "cone", "boxed", heuristic=_LOCAL),)
 _SINGLE = Method("auto", relaxation="charnes-cooper", variants=_GENERAL)
 _VARIABLES = Method("auto", relaxation="taylor", branching="largest-error:pull=0", heuristic=_LOCAL, variants=_CONES)

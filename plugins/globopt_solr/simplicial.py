@@ -31,7 +31,10 @@ class SimplicialTaylor(Relaxation):
         self._model, box = model, model.space
         free = np.flatnonzero(box.lower < box.upper)  # A fixed variable would only add a vertex.
         self._free, self.space = free, affine_space(model.polytope, Affine(np.eye(len(box.lower))[free], 0.0 * free))
-        self._on_boxes, self._enough = Taylor(setup) if 0 < len(box.lower) <= _MOST_SCREENED else None, copy(setup).enough
+        self._on_boxes, self._enough = (
+            Taylor(setup) if 0 < len(box.lower) <= _MOST_SCREENED else None,
+            copy(setup).enough,
+        )
         self.batch_size = 32
         G, h = model.polytope.inequalities()
         unit = np.eye(model.polytope.size)

@@ -10,8 +10,15 @@ from globopt.compiled import borrowing, compiled
 from globopt.lp.dense import CUTOFF, INFEASIBLE, OPTIMAL, basis_of, multipliers, pivots, point, restart, solve
 from globopt.model import Array
 from globopt.numerics import ROUNDOFF
-from globopt_concave.radial.program import Fan, Program, Row, write_concavity_cut, write_envelope, write_region
-from globopt_concave.radial.program import write_secants
+from globopt_concave.radial.program import (
+    Fan,
+    Program,
+    Row,
+    write_concavity_cut,
+    write_envelope,
+    write_region,
+    write_secants,
+)
 
 _WORTH_A_TURN = 0.15
 """The share of the gap that a turn must close to earn another."""
@@ -108,7 +115,9 @@ def _by_multipliers(program: Program, box: Array, prices: Array, gap: float, lim
 
 
 @compiled
-def _by_linear_programs(program: Program, state: Array, box: Array, gap: float, limits: Limits, found: Findings) -> bool:
+def _by_linear_programs(
+    program: Program, state: Array, box: Array, gap: float, limits: Limits, found: Findings
+) -> bool:
     """Find the ranges below the cutoff of the forms whose secants err. Return False if nothing is left."""
     count, cost, seen = box.shape[1], np.zeros(len(program.cost)), np.empty(box.shape)
     for k in range(count):

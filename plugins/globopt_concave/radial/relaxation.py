@@ -76,7 +76,9 @@ class Hull(Relaxation):
             lower[failed], advice[0, failed], advice[1, failed] = other.lower, other.points, other.errors
             if other.candidates is not None:
                 candidates = other.candidates if candidates is None else np.vstack([candidates, other.candidates])
-        return Bounds(lower, candidates, advice[0], advice[1], type(nodes.regions)(data), boxes.reshape(count, -1), bases)
+        return Bounds(
+            lower, candidates, advice[0], advice[1], type(nodes.regions)(data), boxes.reshape(count, -1), bases
+        )
 
     @cached_property
     def _secant(self) -> Secant:
