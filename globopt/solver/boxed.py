@@ -28,9 +28,10 @@ class Boxed(Relaxation):
             raise Unfit("it takes a relaxation for rectangles to another partition")
         kind, choice = setup.problem.kind, Choice(partition="rectangle", relaxation=of or None)
         method = find_method(catalog(), kind, choice)
-        method = method if method.choose is None else load(method.choose)(setup.model)
+        model = setup.problem.prepare() if method.prepare is None else load(method.prepare)(setup.problem)
+        method = method if method.choose is None else load(method.choose)(model)
         pick = plan(catalog(), kind, choice, method, bool(len(setup.problem.integers))).relaxation
-        self.inner: Relaxation = pick.build(replace(setup, shape="rectangle"))
+        self.inner: Relaxation = pick.build(replace(setup, model=model, shape="rectangle"))
         self.space, self.batch_size = replace(self.inner.space, truncates_cones=True), self.inner.batch_size
         self._whole = np.array([self.space.lower, self.space.upper])
         if not (np.abs(self._whole) < INFINITE).all():

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby, product
 from typing import Any
 
 from globopt.errors import InputError, Unfit, suggestion
@@ -111,8 +112,9 @@ def plan(catalog: Catalog, kind: str, choice: Choice, method: Method, has_intege
             method = variant
     planner = _Planner(catalog, kind, choice, method)
     reasons: list[Unfit] = []
-    for partition in planner.options("partition"):
-        for relaxation in planner.options("relaxation"):
+    # A class's own partition may not fit the preferred relaxation where the common one of that name does.
+    for _, namesakes in groupby(planner.options("partition"), lambda pick: pick.label):
+        for relaxation, partition in product(planner.options("relaxation"), namesakes):
             try:
                 if has_integers and not relaxation.part.integers:
                     cause = f"{relaxation.part.name} cannot branch on integer variables; the method general can"
