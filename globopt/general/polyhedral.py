@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from globopt.compiled import borrowing
-from globopt.errors import Infeasible, InputError
+from globopt.errors import Infeasible, Unfit
 from globopt.general.engine import INNER, ROOT, Engine
 from globopt.general.forms import Form
 from globopt.general.functions import Kind
@@ -49,7 +49,7 @@ class Polyhedral(General):
             column, names = self.engine.coordinates[self._kept][is_open.argmax()], self.lifted.model.variables
             what = names[column] if column < self.size else "the argument of a nonlinear term"
             cause = f"{what} has no finite range, which the partition {setup.shape} needs"
-            raise InputError(f"{cause}; give the variables bounds, or use the partition rectangle", "bounds")
+            raise Unfit(f"{cause}; give the variables bounds, or use the partition rectangle")
         self.space = replace(self.space, lower=lower, upper=upper, truncates_cones=True)
 
     def _first_box(self) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from globopt.errors import InputError, Unfit
+from globopt.errors import Unfit
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup
 from globopt.hooks.offers import load
 from globopt.hooks.registry import catalog
@@ -35,7 +35,7 @@ class Boxed(Relaxation):
         self.space, self.batch_size = replace(self.inner.space, truncates_cones=True), self.inner.batch_size
         self._whole = np.array([self.space.lower, self.space.upper])
         if not (np.abs(self._whole) < INFINITE).all():
-            raise InputError(f"the partition {setup.shape} needs finite ranges; give the variables bounds", "bounds")
+            raise Unfit(f"the partition {setup.shape} needs finite ranges; give the variables bounds")
         self._state_shape: tuple[int, ...] = ()
 
     def __getattr__(self, name: str) -> Any:

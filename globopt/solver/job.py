@@ -82,7 +82,8 @@ class Job:
             for method in standby(self.offers, problem.kind, choice, "after") if lacks_means else ():
                 with suppress(Unfit):
                     return self._build(method)
-            if isinstance(refusal, Unfit) and choice.method == "auto" and choice.partition and not choice.relaxation:
+            is_reshaped = choice.method == "auto" and choice.partition and not choice.relaxation
+            if isinstance(refusal, Unfit) and is_reshaped and problem.to_model() is None:
                 with suppress(Unfit):  # With no algebraic model, the class's bound may serve on bounding boxes.
                     return self._build(own, "boxed")
             raise

@@ -21,7 +21,7 @@ FAMILIES = {
     "location": ("location_random", 6),
     "monotonic": ("monotonic_power", 3),
     "quadratic": ("quadratic_constrained", 4, 3, 1.0),
-    "reverse-convex": ("reverse_nagai", 5, 12, 3),
+    "reverse-convex": ("reverse_nagai", 5, 12, 4),
     "solr": ("solr_steep", 3, 2),
     "production-transport": ("transport_charges", 3, 6),
 }

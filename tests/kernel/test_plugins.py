@@ -54,7 +54,7 @@ def test_auto_gives_way_to_the_users_parts():
     [
         ({"method": "hu-bisektion"}, "did you mean 'hu-bisection'"),
         ({"method": "hu-bisection", "partition": "simplex"}, "q1 needs the partition rectangle, not simplex"),
-        ({"partition": "cone"}, "needs the partition"),
+        ({"partition": "cone", "relaxation": "taylor"}, "needs the partition"),
         ({"partition": "rectangle", "branching": "omega"}, "omega needs the partition simplex or cone"),
         ({"relaxation": "curvature"}, "curvature serves waves, not solr"),
         ({"relaxation": "charnes-cooper"}, "needs a single ratio"),
