@@ -95,8 +95,8 @@ class Polyhedral(General):
             candidates.append(again.candidates)
         points = [rows for rows in candidates if rows is not None]
         best = np.concatenate(points) if points else None
-        advice = (None if rows is None else rows[:, kept] for rows in (found.points, found.errors))
-        return Bounds(np.minimum(lower, self._ceiling), best, *advice, warm=found.warm)
+        split_at, errors = (None if rows is None else rows[:, kept] for rows in (found.points, found.errors))
+        return Bounds(np.minimum(lower, self._ceiling), best, split_at, errors, warm=found.warm)
 
     def _reserve(self, count: int) -> None:
         """See that the graph ends in at least so many rows for half-spaces, and free them all."""

@@ -54,7 +54,7 @@ class Boxed(Relaxation):
         if nodes.state is not None and nodes.state.shape[1] > size:
             state = nodes.state[:, size:].reshape(count, *self._state_shape)
         # An empty box closes its region. The parent's stands in for it, so that the batch keeps its shape.
-        is_empty = (boxes[:, 0] > boxes[:, 1]).any(axis=1)
+        is_empty = np.asarray((boxes[:, 0] > boxes[:, 1]).any(axis=1))
         boxes = np.where(is_empty[:, None, None], known, boxes)
         found = self.inner.bound(replace(nodes, regions=Rectangle(boxes), state=state), cutoff)
         state = (boxes if found.regions is None else found.regions.data).reshape(count, size)

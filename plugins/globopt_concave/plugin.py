@@ -27,6 +27,7 @@ _SEPARABLE = replace(
     _RECTANGULAR, branching="skewed", tightening=("reduced-cost", "range-lp", _SCALED), heuristic=_LOCAL
 )
 _PRODUCT = replace(_SEPARABLE, tightening=("reduced-cost", "range-lp:depth=1000", _SCALED))
+_FEW_FORMS = 6
 _HULLS = tuple(Method("auto", "", _BOTH, shape, "hull", "error-edge", heuristic=_LOCAL) for shape in _RADIAL)
 _INSEPARABLE = replace(_SIMPLICIAL, branching="largest-error", heuristic=_LOCAL)
 _GENERAL = replace(_RECTANGULAR, relaxation="general", branching="reliability", heuristic=("dives", *_LOCAL))
@@ -45,7 +46,9 @@ def _fastest(model: Any) -> Method:
     if model.parts.rest is not None:
         return _INSEPARABLE if model.callables or model.is_cut else _GENERAL
     method = _PRODUCT if model.in_logs and model.is_dense else _SEPARABLE
-    return replace(method, variants=_HULLS) if model.is_dense and len(model.parts) else method
+    # With more forms than variables, the published bounds have the smaller space.
+    suits_hull = model.is_dense and 0 < len(model.parts) <= max(_FEW_FORMS, (abs(model.parts.forms).sum(0) > 0).sum())
+    return replace(method, variants=_HULLS) if suits_hull else method
 
 
 def _part(role: str, name: str, target: str, summary: str, shapes: tuple[str, ...] = (), *relaxations: str) -> Part:

@@ -1,4 +1,4 @@
-"""Every class on every geometry, a plugin's own included. `python tests/conformance/test_geometries.py` prints the table."""
+"""Every class on every geometry, a plugin's own included. Run as a script, it prints the table for the docs."""
 
 from pathlib import Path
 

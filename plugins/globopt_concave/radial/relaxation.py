@@ -7,7 +7,7 @@ import numpy as np
 
 from globopt.errors import InputError, Unfit
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Space
-from globopt.lp.solution import AT_LOWER, BASIC
+from globopt.lp.dense import basis_of, start
 from globopt.model import Array
 from globopt.partitions import Rectangle, Simplex
 from globopt.runtime import current
@@ -38,13 +38,11 @@ class Hull(Relaxation):
             raise Unfit("it needs a sum of univariate functions, and an LP that suits the dense engine")
         self._turns, self._program = int(turns), Program.of(model.parts, model.polytope)
         self._widths = least_widths(model.parts, model.polytope, model.lower, model.upper)
-        height, width = self._program.A.shape
-        self._slack_basis = np.repeat(np.array([AT_LOWER, BASIC], np.int8), [width, height])
+        self._slack_basis = basis_of(start(self._program.A))
         # Where the function is highest, a cone has the most to lose to its concavity cut.
-        box = np.array([model.lower, model.upper])
-        apex = np.where(*np.diff(model.parts.values(box), axis=0) > 0, model.upper, model.lower)
+        self._box = np.array([model.lower, model.upper])
+        apex = self._box[model.parts.values(self._box).argmax(axis=0), np.arange(len(model.parts))]
         self.space = Space(model.lower, model.upper, model.coordinates, apex=apex, truncates_cones=True)
-        self._box = box
 
     def bound(self, nodes: Nodes, cutoff: float) -> Bounds:
         model, run, count, forms = self.model, current(), len(nodes), len(self.model.parts)
