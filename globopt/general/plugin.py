@@ -43,7 +43,10 @@ def _fastest(lifted: Any) -> Method:
 def globopt_parts() -> list[Part]:
     boxes, own = ("rectangle",), ("general",)
     relaxation = Part(
-        "relaxation", "general", "globopt.general.polyhedral:general", "Estimators of every atom, in an LP"
+        "relaxation",
+        "general",
+        "globopt.general.polyhedral:general",
+        "Estimators of every atom, in an LP; option tighten",
     )
     return [
         replace(relaxation, integers=True, last_resort=True),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from globopt.compiled import borrowing
-from globopt.errors import Infeasible, Unfit
+from globopt.errors import Infeasible, InputError, Unfit
 from globopt.general.engine import INNER, ROOT, Engine
 from globopt.general.forms import Form
 from globopt.general.functions import Kind
@@ -25,12 +25,23 @@ _REPEATS = 3
 """How often a region with nothing to branch on is bounded again."""
 
 
-def general(setup: Setup) -> Relaxation:
-    """Return the general relaxation for the partition's shape."""
-    return General(setup) if setup.shape == "rectangle" else Polyhedral(setup)
+def general(setup: Setup, tighten: int = 0) -> Relaxation:
+    """Return the general relaxation for a shape. With `tighten`, rectangles get the effort that the others do."""
+    if tighten not in (0, 1):
+        raise InputError(f"tighten is {tighten}; it must be 0 or 1", "relaxation")
+    if setup.shape != "rectangle":
+        return Polyhedral(setup)
+    return _AlwaysTightening(setup) if tighten else General(setup)
 
 
-class Polyhedral(General):
+class _AlwaysTightening(General):
+    """Tightens the ranges by LPs in every region. Nothing else carries half-spaces over to the ranges as well."""
+
+    def _effort(self, depth: int) -> Effort:
+        return _TIGHTENING if depth else ROOT
+
+
+class Polyhedral(_AlwaysTightening):
     """Serves every `Region` that has a `bounding_box`, in a space of finite ranges.
 
     A few rows of the graph are kept for the half-spaces, and rewritten for each region. A child inherits ranges,
@@ -107,10 +118,6 @@ class Polyhedral(General):
             self._reserved = count
         upper = engine.work.graph.rows.upper
         upper[len(upper) - self._reserved :] = math.inf
-
-    def _effort(self, depth: int) -> Effort:
-        """Only LPs carry the half-spaces over to the ranges, and a split gains less than a rectangle's does."""
-        return _TIGHTENING if depth else ROOT
 
     def _enter(self, index: int) -> None:
         if self._reserved:

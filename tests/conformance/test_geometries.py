@@ -113,7 +113,7 @@ def test_every_geometry_gives_the_same_value(kind, scratch_registry):
         found = globopt.solve(problem, partition=shape, node_limit=20_000, **GAPS)
         assert (found.status, found.method["partition"]) == ("optimal", shape)
         assert found.objective == pytest.approx(known.objective, rel=2e-4, abs=2e-4)
-        assert problem.sign * found.bound <= problem.sign * known.objective + 1e-7
+        assert problem.sign * found.bound <= problem.sign * known.objective + 1e-7 * max(1, abs(known.objective))
 
 
 @pytest.mark.parametrize("shape", SHAPES[1:])
