@@ -58,7 +58,7 @@ def draw_colour_bar(axes: Axes, shades: Shades, problem: Problem) -> None:
     digits = next((d for d in range(3, 15) if len({f"{value:.{d}g}" for value in values}) == len(values)), 15)
     bar = axes.figure.colorbar(shades, ax=axes, label="objective", fraction=0.05, pad=0.02, aspect=30)
     bar.set_ticks(list(problem.sign * values), labels=[f"{value:,.{digits}g}" for value in values])
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
 
 
 def _limited(lower: Array, upper: Array, best: Array | None) -> tuple[Array, Array]:
