@@ -9,7 +9,7 @@ import pytest
 
 import globopt
 from globopt.io.problems import from_model
-from support import mixed
+from support import command, mixed
 
 FORMATS = Path(__file__).parents[1] / "formats"
 STORED = json.loads((FORMATS / "checkpoints-1" / "stored.json").read_text())
@@ -74,3 +74,13 @@ def test_a_search_with_integers_is_right_after_every_resume(name, tmp_path):
         assert before.bound <= result.bound <= optimum + 1e-9
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=2e-6))
     assert not (result.x[mixed.problem(name).integers] % 1).any()
+
+
+def test_another_process_finds_the_same_space(tmp_path):
+    globopt.write(problem := mixed.problem("nonlinear"), tmp_path / "mixed.json")
+    globopt.solve(problem, checkpoint=tmp_path / "search", node_limit=5)
+    words = ("solve", tmp_path / "mixed.json", "--checkpoint", tmp_path / "search", "--resume", "--json")
+    out, err = command.start(*words).communicate()
+    assert "5 nodes done" in err
+    assert "starts again" not in err
+    assert json.loads(out)["objective"] == pytest.approx(mixed.optimum("nonlinear"), rel=2e-6)

@@ -1,4 +1,4 @@
-"""The checks see integer variables and the rows of a formula."""
+"""Integer variables and the rows of a formula, in the checks and in a study."""
 
 from dataclasses import replace
 
@@ -11,7 +11,10 @@ from globopt.general.relaxation import General
 from globopt.hooks import Branching, Part
 from globopt.kernel.witnesses import strictly_feasible
 from globopt.partitions import Rectangle
-from support import mixed
+from globopt.study.definition import define
+from globopt.study.portable import pickled
+from globopt.study.trial import Task, Trials
+from support import classes, mixed
 
 
 def test_a_point_within_the_tolerance_of_a_formula_is_no_witness():
@@ -51,3 +54,24 @@ def test_a_bound_is_held_against_points_on_a_curved_equation():
     globopt.register(Part("relaxation", "hopeful", Hopeful, shapes=("rectangle",), integers=True))
     with pytest.raises(testing.Violation, match="relaxation hopeful: its bound"):
         globopt.solve(mixed.problem("nonlinear"), relaxation="hopeful", check_bounds=True)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in classes.NAMES if name not in ("efficient_set", "production_transport")]
+)
+def test_an_integer_with_no_whole_value_is_infeasible(name):
+    """The two classes left out take no integer variable."""
+    document = classes.load(name).instance(np.random.default_rng(2))
+    polytope = globopt.from_dict(document).polytope
+    bounds = [[0.2, 0.8], *np.column_stack([polytope.lower, polytope.upper]).tolist()[1:]]
+    result = globopt.solve(globopt.from_dict(document | {"bounds": bounds, "integrality": np.eye(len(bounds))[0]}))
+    assert result.status == "infeasible"
+    assert result.message == "x[0] is an integer, but no whole number lies in [0.2, 0.8]"
+
+
+@pytest.mark.parametrize("name", mixed.NAMES)
+def test_a_study_and_its_baseline_keep_the_integers(name):
+    pytest.importorskip("pyscipopt")
+    study = define({"instances": [{"problems": [problem := mixed.problem(name)]}], "baseline": "scip"})
+    records = [Trials(lambda: None).run(Task(pickled(problem), contender, 10)) for contender in study.contenders]
+    assert [record.objective for record in records] == pytest.approx([mixed.optimum(name)] * 2, rel=1e-5)

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from dataclasses import replace
+from queue import SimpleQueue
 
 import numpy as np
 import psutil
@@ -14,6 +15,7 @@ import pytest
 import globopt
 from globopt.hooks import Space
 from globopt.solver.workers import balancer, launcher
+from support import mixed
 from support.toy import CURVATURE, Waves, optimum
 from workers.tree import BLIND, NODES, Blind, Dawdle, Tree, assert_solved, die_at_200
 
@@ -43,6 +45,20 @@ def test_the_optimum_is_that_of_one_worker():
     assert result.status == "optimal"
     assert result.counters["worker_nodes"] >= 300
     assert result.objective == pytest.approx(optimum(2, -1), abs=3e-6)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_worker_takes_part_in_a_search_with_integers_and_formulas(monkeypatch):
+    inbox = SimpleQueue()
+    monkeypatch.setattr(launcher, "SimpleQueue", lambda: inbox)
+
+    class Patient(globopt.Observer):
+        def started(self, setup):
+            inbox.put(inbox.get(timeout=300))  # The search is short, so it waits for the worker's greeting.
+
+    result = globopt.solve(mixed.problem("nonlinear"), workers=2, heuristic=(), observers=[Patient(), Dawdle()])
+    assert result.counters["worker_nodes"]
+    assert (result.status, result.objective) == ("optimal", pytest.approx(mixed.optimum("nonlinear"), rel=2e-6))
 
 
 def test_a_small_problem_starts_no_worker(monkeypatch):
