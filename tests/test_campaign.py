@@ -77,3 +77,18 @@ def test_the_mix_follows_the_weights_and_repeats_no_seed():
     weights = {name: kind.weight for name, kind in kinds.KINDS.items()}
     jobs = set(itertools.islice(campaign.schedule(weights, 0), sum(weights.values())))
     assert Counter(name for name, _ in jobs) == weights
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        ("linear-integer", 5001),  # HiGHS's MIP solver is wrong on these two.
+        ("linear-integer", 6670),
+        ("bilevel-integer", 1000),  # Only the general method's own parts find a point.
+        ("transport", 1030),  # Capacity is short by a rounding error.
+        ("concave-callable", 5022),  # Widening every row would leave the callable's domain.
+        ("multiplicative", 1015),  # An equation has a rounded copy.
+    ],
+)
+def test_a_draw_that_needs_a_safeguard(kind, seed):
+    assert campaign.failures(kind, seed) == []

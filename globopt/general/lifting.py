@@ -2,6 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
+from fractions import Fraction
+from functools import reduce
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from globopt.runtime import current
 
 _INCREASING = ("exp", "log", "sqrt", "max", "min", "sinh", "tanh", "arctan", "arcsinh", "erf", "floor", "ceil")
 _FEW_SQUARES = 8
+_MOST_EXPANDED = 13
 _REWARD_LEVEL = 1.001 * CHARGE_THRESHOLD
 """Where a fixed charge starts if it may be welcome: at the threshold itself it would not be granted."""
 
@@ -93,18 +96,31 @@ class Lifting(Builder):
         return form
 
     def _add_horner(self, column: int, curve: Form, root: int) -> None:
-        """Far out on an infinite range, only Horner's form shows that a polynomial's highest power prevails."""
-        plain = (Kind.POWER, root, root)
-        powers = {j: 1.0 if j == root else self.atoms[j][3] for j in curve.terms}
-        if all(j == root or (self.atoms[j][:3] == plain and self.atoms[j][4:6] == (1, 0)) for j in powers) and all(
-            p > 0 and not p % 1 for p in powers.values()
-        ):
-            nested, falling = Form(), sorted(powers, key=powers.__getitem__, reverse=True)
-            for j, following in zip(falling, [*(powers[j] for j in falling[1:]), 0.0], strict=True):
-                nested.add_term(ONE, curve.terms[j], curve.errors.get(j, 0.0))
-                factor = self.power(Form({root: 1.0}), powers[j] - following)
-                nested = self.product(nested, factor) if nested.columns() else self.expanded_product(nested, factor)
-            self.identify(Form({column: 1.0}), nested)
+        """Far out on an infinite range, only Horner's form shows that a sum's highest power prevails."""
+        coefficients = defaultdict[float, Form](Form)
+        for j, weight in curve.terms.items():
+            kind, first, _, exponent, scale, offset = (
+                (Kind.POWER, j, j, 1.0, 1.0, 0.0) if j == root else self.atoms[j][:6]
+            )
+            is_plain, term = (scale, offset) == (1, 0), Form({ONE: weight}, {ONE: curve.errors.get(j, 0.0)})
+            if (
+                (kind, first) != (Kind.POWER, root)
+                or exponent < 0
+                or not (is_plain or exponent in range(_MOST_EXPANDED))
+            ):
+                return
+            for power in [exponent] if is_plain else range(int(exponent) + 1):
+                factors = [] if is_plain else [math.comb(int(exponent), int(power)), *[scale] * int(power)]
+                factors += [] if is_plain else [offset] * int(exponent - power)
+                coefficients[power].add(reduce(Form.times, factors, term))
+        if any(Fraction(a) - Fraction(b) != a - b for a in coefficients for b in coefficients):
+            return  # The steps between these exponents would be rounded.
+        nested, constant, falling = Form(), coefficients.pop(0.0, Form()), sorted(coefficients, reverse=True)
+        for power, following in zip(falling, [*falling[1:], 0.0], strict=True):
+            nested.add(coefficients[power])
+            factor = self.power(Form({root: 1.0}), float(power - following))
+            nested = self.product(nested, factor) if nested.columns() else self.expanded_product(nested, factor)
+        self.identify(Form({column: 1.0}), nested.add(constant))
 
     def _atom(self, atom: Atom, side: int) -> Form:
         if (found := self._done.get((atom, side))) is None:

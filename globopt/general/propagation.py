@@ -13,6 +13,8 @@ from globopt.lp.propagation import narrow, tighten_row
 from globopt.model import Array
 from globopt.numerics import NEGLIGIBLE
 
+_RUNAWAY = 1e3
+"""A factor's infinite range is not pushed further out from here. It could run away to where no LP can close it."""
 _PASSES = 12
 """On average, no row or atom is visited more often than this in one call: convergence can be slow."""
 _TALLY = np.dtype([("head", np.int64), ("length", np.int64), ("work", np.float64)])
@@ -149,6 +151,9 @@ def _through_atom(graph: Graph, agenda: Agenda, box: Box, column: int) -> bool:
     for turn in range(2 if is_cut else 0):
         own, other = (second, first) if turn else (first, second)
         start, end = _argument_range(atom, box, low, high, own, other)
+        near = max(box.lower[own], -box.upper[own])
+        if near > _RUNAWAY and box.upper[own] - box.lower[own] == math.inf and end - start == math.inf:
+            continue
         if not confine(graph, agenda, box, own, start, end):
             return False
     return True

@@ -28,6 +28,7 @@ _MOST_ENDLESS = 5000
 _LAST_REGIONS = 500
 """Once the gap cannot close, so many more regions are searched for a better point."""
 _REPEATS = 3
+_MANY_CONVEX_ATOMS = 5
 _FEW_DIMENSIONS, _FIRST_WORK = 5, 5e3
 _AGAIN, _NO_SPLIT = -1.0, -2.0
 """In place of a coordinate to split: bound the region again under the next cutoff, or leave it."""
@@ -88,6 +89,9 @@ class General(Relaxation):
         self._is_small = len(widths) <= _FEW_DIMENSIONS and bool((widths < WIDE).all()) and not is_quadratic
         is_cheap = len(widths) <= FEW_COORDINATES and len(atoms) < 100 and not lifted.model.integers
         self._inner = THOROUGH if is_cheap else INNER
+        known = engine.work.columns
+        is_convex = (known["estimated"] & ~known["nonconvex"] > 0) & (lifted.graph.atoms["kind"] >= Kind.POWER)
+        self._has_convex_atoms = np.count_nonzero(is_convex) >= _MANY_CONVEX_ATOMS
         self._first: Start | None = None
         self._floor = -math.inf
         self._regions = self._endless = self._repeats = 0
@@ -119,8 +123,8 @@ class General(Relaxation):
             search.start_from(first, engine.region(), gap)
         if not self._floor >= self.setup.enough(search.cost):
             monomials = self.lifted.monomials
-            if search.best is not None:
-                first = engine.with_tangents(first, z := engine.lift(search.best))
+            if (z := search.lifted_best) is not None:
+                first = engine.with_tangents(first, z)
                 if tangents := [cut for monomial in monomials if (cut := monomial.cut(z, is_wanted=True))]:
                     first = engine.add_rows(first, tangents)
             triangles = Triangles(self.lifted.graph, engine.root.ranges)
@@ -165,6 +169,7 @@ class General(Relaxation):
                         points[index], errors[index] = engine.advice()
                     if self.searches or node["is_exact"]:
                         search.after_region(warm[index], regions[index], cutoff, tolerance)
+                    warm[index] = self._with_best_tangents(warm[index], regions[index])
         except Stop:
             pass  # What is proved so far is kept, and the kernel's next check stops it.
         self._regions += count
@@ -174,6 +179,14 @@ class General(Relaxation):
 
     def _enter(self, index: int) -> None:
         """Prepare the engine for a region of the batch. A rectangle needs nothing."""
+
+    def _with_best_tangents(self, start: Start, region: Array) -> Start:
+        """Near the best point, its tangents do at once what would take many rounds of cuts (Duran and Grossmann)."""
+        if (z := self.search.lifted_best) is None:
+            return start
+        place = z[self.engine.coordinates]
+        is_near = self.engine.node["is_exact"] or ((region[0] <= place) & (place <= region[1])).all()
+        return self.engine.with_tangents(start, z) if is_near and self._has_convex_atoms else start
 
     def _effort(self, depth: int) -> Effort:
         """In a small box of few dimensions, a few splits are cheaper than tightening by LPs, but for quadratics."""

@@ -48,6 +48,11 @@ class PointSearch:
     def _local(self) -> LocalSolver:
         return LocalSolver(self._graph, self._size)
 
+    @cached_property
+    def lifted_best(self) -> Array | None:
+        """The true values of all columns at the best point."""
+        return None if self.best is None else self._engine.lift(self.best)
+
     def offer(self, x: Array | None) -> bool:
         """Keep a point of the model if the problem accepts it and it is the best so far."""
         if x is None:
@@ -61,6 +66,7 @@ class PointSearch:
         is_gain = self.cost - cost > 1e-5 * abs(cost)
         self.best, self.cost, self._found = x[: self._size].copy(), cost, [point[0]]
         self._is_rough |= is_gain
+        vars(self).pop("lifted_best", None)
         return is_gain
 
     def _crosses_pole(self, x: Array) -> bool:

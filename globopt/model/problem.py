@@ -17,7 +17,7 @@ from globopt.model.function import Constraint, Function
 from globopt.model.general import Expression, Model, Row
 from globopt.model.polytope import Polytope
 from globopt.model.schema import FORMAT_VERSION, ConstraintKey, FunctionKey, Header, ProblemFile
-from globopt.model.widening import wider_constraint, wider_model, wider_polytope
+from globopt.model.widening import Rows, wider_constraint, wider_model, wider_polytope
 
 
 class Problem(ABC):
@@ -138,21 +138,21 @@ class Problem(ABC):
             model.rows.append(Row(f"constraints[{index}]", Expression.of_function(row.function), row.lower, row.upper))
         return model
 
-    def widened(self, only_copies: bool = False) -> "Problem | None":
+    def widened(self, rows: Rows = "all") -> "Problem | None":
         """Return a copy whose constraints are wider by the feasibility tolerance, or None if it has none.
 
         It is solved if this problem proves infeasible. A class that derives data from its rows overrides this.
-        With `only_copies`, the constraints are the linear equations that others imply but for their last digits.
+        `rows` may confine it to the linear "equations", or to the "copies": those that others imply but for rounding.
         """
         wider = copy(self)
         if self.written is not None:
-            wider.written = wider_model(self.written, only_copies)
+            wider.written = wider_model(self.written, rows)
         if self._model is not None:
             wider._model = wider.written
             vars(wider).pop("polytope", None)
             return None if wider.written is self.written else wider
-        wider.polytope = wider_polytope(self.polytope, only_copies)
-        if self.constraints and not only_copies:
+        wider.polytope = wider_polytope(self.polytope, rows)
+        if self.constraints and rows == "all":
             wider.constraints = tuple(map(wider_constraint, self.constraints))
             return wider
         return None if wider.polytope is self.polytope else wider
@@ -265,9 +265,9 @@ class Program(Problem):
             return judging.feasible(self.written, points)
         return self._meets(points, self._given[1])
 
-    def widened(self, only_copies: bool = False) -> Problem | None:
-        wider = super().widened(only_copies)
-        if isinstance(wider, Program) and not only_copies:
+    def widened(self, rows: Rows = "all") -> Problem | None:
+        wider = super().widened(rows)
+        if isinstance(wider, Program) and rows == "all":
             wider._given = self._given[0], tuple(map(wider_constraint, self._given[1]))
             vars(wider).pop("constraints", None)
         return wider

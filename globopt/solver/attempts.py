@@ -13,6 +13,7 @@ from globopt.hooks.registry import catalog
 from globopt.io.problems import GENERAL
 from globopt.model import Array, Problem
 from globopt.model.judging import broken
+from globopt.model.widening import Rows
 from globopt.numerics import FEASIBILITY
 from globopt.runtime import Stop
 from globopt.solver.job import Job
@@ -38,23 +39,27 @@ class Attempts:
 
     def result(self, problem: Problem) -> Result:
         """Return the result, in the user's own variables. It is `infeasible` only beyond the feasibility tolerance."""
-        # Taken exactly, an equation and its rounded copy leave a sliver that whole numbers miss by a hair.
-        has_copies = len(problem.integers) and problem.widened(only_copies=True)
-        if has_copies and (wider := _widened(problem, only_copies=True)):
+        # Taken exactly, an equation and its rounded copy leave a sliver that no linear program can see.
+        if problem.widened("copies") and (wider := _widened(problem, "copies")):
             found = _noted(self._with_fallback(wider), _COPIES_WIDENED)
         else:
             found = self._with_fallback(problem)
-        if found.status != "infeasible" or (wider := _widened(problem)) is None:
+        if found.status != "infeasible" or (wider := _widened(problem, "all")) is None:
             return found
-        again = found
-        # A wider row may let an argument leave its domain, which a class refuses and the general method does not.
-        for choice in (None, *(Choice(method.name) for method in standby(catalog(), wider.kind, Choice(), "after"))):
-            with suppress(InputError):
-                again = self._after(found, choice)._with_fallback(wider)
-                break
-        if again.status == "infeasible":
-            return replace(found, seconds=again.seconds)
-        return _noted(again, _WIDENED)
+        again = self._despite_domains(problem, wider, found)
+        return replace(found, seconds=again.seconds) if again.status == "infeasible" else _noted(again, _WIDENED)
+
+    def _despite_domains(self, problem: Problem, wider: Problem, found: Result) -> Result:
+        """Solve a widened problem. A wider row may let an argument leave its domain, which a class refuses."""
+        try:
+            return self._after(found)._with_fallback(wider)
+        except InputError as refusal:
+            for method in standby(catalog(), wider.kind, Choice(), "after"):
+                with suppress(InputError):
+                    return self._after(found, Choice(method.name))._with_fallback(wider)
+            if (less_wide := _widened(problem, "equations")) is not None:
+                return self._after(found)._with_fallback(less_wide)
+            raise InputError(f"{_WIDENED}, and then it {refusal.cause}", refusal.field, problem.file) from None
 
     def _after(self, result: Result, choice: Choice | None = None) -> "Attempts":
         """Return the attempts that may follow a search: with the nodes that it left, and no checkpoint."""
@@ -119,10 +124,10 @@ class Attempts:
         return result, job.incumbent.point
 
 
-def _widened(problem: Problem, only_copies: bool = False) -> Problem | None:
+def _widened(problem: Problem, rows: Rows) -> Problem | None:
     # A recognised problem's fallback has the rows as the user wrote them.
     exact = problem if problem.fallback is None else problem.fallback()
-    if (wider := exact.widened(only_copies)) is not None:
+    if (wider := exact.widened(rows)) is not None:
         wider.feasible = partial(_keeps_promise, exact, copy(wider))  # type: ignore[method-assign]
     return wider
 

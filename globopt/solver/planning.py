@@ -146,7 +146,8 @@ class _Planner:
             yield from _named(self.catalog, self.kind, role, label)
         if self.is_open(role):
             for part in sorted(self.catalog.parts_for(self.kind, role), key=lambda part: part.last_resort):
-                if part.name != "none":
+                # A last resort is better run by its own method, with its own parts, unless the user's rule that out.
+                if part.name != "none" and (not part.last_resort or self.choice.partition or self.choice.branching):
                     yield from _named(self.catalog, self.kind, role, part.name)
 
     def is_open(self, role: str) -> bool:

@@ -2,11 +2,13 @@
 
 import math
 from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import highspy
 import numpy as np
 
+import globopt
 from globopt.errors import Unfit
 from globopt.hooks import Bounds, Relaxation, Setup
 from globopt.lp import LinearProgram
@@ -28,6 +30,25 @@ _TOLERANCES = (1e-7, 1e-9, 1e-9)
 _GAP_SHARE = 0.9  # The rest of the gap is for what making the integers exactly whole may cost.
 _MARGIN = 1e-4  # Keeps the best point well inside a row on the cost.
 _GRACE_SECONDS = 1.0  # For completing the last point when the time is up.
+_CHECK_NODES, _CHECK_SIZE, _TAME = 200, 500, 1e5
+"""A model with data beyond `_TAME` or below its inverse gets a second opinion of so many nodes, up to this size."""
+
+
+def _is_badly_scaled(polytope: Polytope, cost: Array) -> bool:
+    """On such data HiGHS's absolute tolerances have given wrong optima."""
+    if polytope.size > _CHECK_SIZE:
+        return False
+    parts = (
+        Entries.of(polytope.A).values,
+        cost,
+        polytope.lower,
+        polytope.upper,
+        polytope.row_lower,
+        polytope.row_upper,
+    )
+    sizes = np.abs(np.concatenate(parts))
+    sizes = sizes[(sizes > 0) & (sizes < math.inf)]
+    return bool(((sizes > _TAME) | (sizes < 1 / _TAME)).any())
 
 
 class Milp(Relaxation):
@@ -38,7 +59,7 @@ class Milp(Relaxation):
     def __init__(self, setup: Setup) -> None:
         self._program = setup.model if isinstance(setup.model, QuadraticProgram) else integer_program(setup.problem)
         self._setup, self._integers, self._answer = setup, setup.problem.integers, Answer(setup)
-        self._nodes, self._is_out_of_nodes = 0, False
+        self._nodes, self._is_out_of_nodes, self._is_refuted = 0, False, False
         polytope, cost = self._program.linear, self._program.cost
         if abs(polytope.A).sum() and abs(polytope.A).max() >= STEEP:
             raise Unfit(f"HiGHS takes no coefficient beyond {STEEP:g}")
@@ -61,12 +82,25 @@ class Milp(Relaxation):
                 if answer.is_closed or self._is_out_of_nodes:
                     break
                 current().check()
+            if _is_badly_scaled(self._program.linear, cost):
+                self._cross_check()
         return Bounds(answer.bound, answer.point)
 
+    def _cross_check(self) -> None:
+        """Search a little with the general method. If it finds a point below HiGHS's bound, its own bound stands."""
+        setup, answer, run, problem = self._setup, self._answer, current(), copy(self._setup.problem)
+        run.check()
+        problem.postsolve = problem.fallback = None
+        seconds = run.remaining() if run.remaining() < math.inf else None
+        gaps = {"abs_gap": setup.abs_gap, "rel_gap": setup.rel_gap}
+        result = globopt.solve(problem, "general", node_limit=_CHECK_NODES, time_limit=seconds, **gaps)  # type: ignore[arg-type]
+        run.interrupted |= result.status == "interrupted"
+        if result.x is not None and answer.offer(np.asarray(result.x)) and setup.enough(answer.bound) > answer.cost:
+            answer.bound, self._is_refuted = problem.sign * result.bound, True
+
     def report(self) -> dict[str, Any]:
-        return {"optimality": NOTE, "highs_nodes": self._nodes} | (
-            {"stop": "node_limit"} if self._is_out_of_nodes else {}
-        )
+        found = {"highs_nodes": self._nodes} | ({} if self._is_refuted else {"optimality": NOTE})
+        return found | ({"stop": "node_limit"} if self._is_out_of_nodes else {})
 
     def _rule_out_ray(self) -> None:
         """With rational data, a ray of the relaxation makes any feasible problem unbounded (Meyer, 1974)."""

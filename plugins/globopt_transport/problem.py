@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -105,9 +106,10 @@ class ProductionTransport(Problem):
         return given.widened(share) if share else given
 
     def to_model(self) -> Model | None:
-        return plan_model(
-            self.capacity, self.demand, self.shipping_cost, self.production_cost, self.labels(), self.sense
-        )
+        with suppress(Infeasible, InputError):
+            self.prepare()  # The model has the limits as they gave way.
+        capacity, demand = self._supply.capacity, self._supply.demand
+        return plan_model(capacity, demand, self.shipping_cost, self.production_cost, self.labels(), self.sense)
 
     def labels(self) -> tuple[Sequence[str], Sequence[str]]:
         """Return what to call the factories and the warehouses: their names, or their places counted from 0."""

@@ -56,6 +56,20 @@ def test_an_optimum_on_a_step(objective, bounds, constraints, value):
     assert_proves(solved(objective, bounds, constraints), value)
 
 
+@pytest.mark.parametrize(
+    ("objective", "bounds", "value"),
+    [
+        ("(x - 1)^4 - x^2", [[None, None]], -3),
+        ("x^4 - x^1.5", [[None, None]], 0.375**1.6 - 0.375**0.6),
+        ("3*(x - 2)^2 - x^2 + y^4", [[None, None]] * 2, -6),
+        ("(x + 2)^4 - 0.03*x^2", [[0, None]], 16),
+        ("x^2 + z^2 - (x + z)*y", [[None, None], [1, 4], [None, None]], -8),
+    ],
+)
+def test_the_highest_power_prevails_along_an_infinite_range(objective, bounds, value):
+    assert_proves(solved(objective, bounds), value)
+
+
 def test_a_fixed_charge_on_a_slack():
     charges = {"A": [[2, -2], [0, 1]], "b": [3, 2], "weights": [8.8, 1.3], "kind": "fixed-charge"}
     keys = {
