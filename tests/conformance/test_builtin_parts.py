@@ -19,6 +19,7 @@ from support import classes, disguise, mixed
 INSTANCES = int(os.environ.get("CONFORMANCE", "1"))
 EFFORT = {"examples": 2, "nodes": 14} if INSTANCES == 1 else {"examples": 3, "nodes": 40}
 SEARCH_CHECKS = (testing.check_set_up_repeats, testing.check_children_cover_parent, testing.check_bounds_hold)
+WAVES = "sin(3 * x[0] + x[1]) * cos(2 * x[1] - x[0]) + (x[0] - x[1])^2 / 9"
 
 pytestmark = pytest.mark.usefixtures("scratch_registry")
 
@@ -47,6 +48,7 @@ def problems():
         found["nonlinear"].append(formulas(np.random.default_rng(seed), seed % 2))
     for kind in ("concave", "quadratic", "dc", "nonlinear"):  # For the methods that take linear programs.
         found[kind] += [linear(kind, integrality) for integrality in (0, 1)]
+    found["nonlinear"].insert(1, {"problem": "nonlinear", "objective": WAVES, "bounds": [-3, 3]})  # For intervals.
     return found
 
 
