@@ -2,7 +2,7 @@
 
 python benchmarks/public/run.py SET FOLDER
 
-sets.toml lists each set's instances, their source and the limits. Our time is for reading and solving, SCIP's for solving.
+sets.toml has each set's instances, source and limits. Our time is for reading and solving, SCIP's for solving.
 """
 
 import os
