@@ -9,22 +9,23 @@ import numpy as np
 from globopt.bounds.integers import WHOLE, round_inwards
 from globopt.hooks import Nodes
 from globopt.lp import LinearProgram, LpSolution, Warm
-from globopt.lp.dense import CUTOFF, INFEASIBLE, OPTIMAL, UNFINISHED, basis_of, restart
+from globopt.lp.dense import UNFINISHED, make_lazy, multipliers, solve, start
 from globopt.model import Array, dense
 from globopt.numerics import ROUNDOFF
 from globopt.runtime import current
-from globopt_concave import nodes
+from globopt_concave import nodes, probing
 from globopt_concave.inseparable import Inseparable
 from globopt_concave.model import SplitProblem
-from globopt_concave.nodes import Results
+from globopt_concave.nodes import SETTLED, Results
 from globopt_concave.program import least_widths
 
 _PATIENCE = 50
 """The dense engine returns now and then so that the clock is checked; after so many returns it has failed."""
+_KEPT_ENTRIES = 1_000_000
+"""The room for the states of range LPs."""
 _TURNS = 30
 _CELLS_IN_A_CALL = 2_000_000
 """Limits the turns of one call, which cannot check the clock."""
-_SETTLED = (OPTIMAL, CUTOFF, INFEASIBLE)
 
 
 @dataclass(frozen=True)
@@ -112,11 +113,14 @@ class General:
             if results.bound[index] - before < nodes.WORTH_A_TURN * (level - before):
                 return
 
-    def probe(self, batch: Batch, index: int, forms: Array, level: float, enough: float) -> None:
-        """Find the ranges of some forms below the cutoff, then relax and reduce again."""
+    def narrow(self, batch: Batch, index: int, level: float, enough: float) -> None:
+        """Find the ranges of forms below the cutoff, and relax and reduce again, until none is due."""
+        due = np.full(len(self.model.parts), np.inf)
+        while len(forms := probing.next_forms(batch.results, index, level, enough, due)):
+            self._probe(batch, index, forms, level, enough)
+
+    def _probe(self, batch: Batch, index: int, forms: Array, level: float, enough: float) -> None:
         parts, box, results = self.model.parts, batch.boxes[index], batch.results
-        if results.latest[index] == -np.inf:
-            return
         slopes, intercepts, cost, offset = self._secants(box)
         if not abs(offset) < np.inf:
             return
@@ -164,7 +168,7 @@ class Compiled:
 
     def __init__(self, model: SplitProblem) -> None:
         self.model, self.program = model, model.program
-        self._scratch: Array | None = None
+        self._turns = max(min(_TURNS, _CELLS_IN_A_CALL // self.program.A.size), 1)
 
     @cached_property
     def _general(self) -> General:
@@ -180,7 +184,7 @@ class Compiled:
         box = batch.boxes[index]
         for _ in range(_PATIENCE):
             status = nodes.work(self.program, batch.warm[index], box, box, batch.results, index, enough, enough, 0)
-            if status in _SETTLED:
+            if status in SETTLED:
                 return
             if status != UNFINISHED:
                 break
@@ -193,25 +197,33 @@ class Compiled:
         if index in batch.solutions:
             self._general.reduce(batch, index, level, enough)
             return
-        box, turns = batch.boxes[index], max(min(_TURNS, _CELLS_IN_A_CALL // self.program.A.size), 1)
+        box, turns = batch.boxes[index], self._turns
         status = nodes.work(self.program, batch.warm[index], box, box, batch.results, index, level, enough, turns)
-        if status not in _SETTLED:
+        if status not in SETTLED:
             self._solve(batch, index, enough)
 
-    def probe(self, batch: Batch, index: int, forms: Array, level: float, enough: float) -> None:
-        """Find the ranges of some forms below the cutoff, then relax and reduce again."""
-        results, state, height = batch.results, batch.warm[index], self.program.free_row + 1
-        if index in batch.solutions or results.status[index] != OPTIMAL or results.latest[index] == -np.inf:
-            return
-        current().check()
-        if batch.depths[index]:
-            nodes.probe(
-                self.program, state.copy(), len(self.program.A), batch.boxes[index], results, index, level, forms
-            )
-        else:  # Before any branching the forms' rows add next to nothing, and pivots are cheaper without them.
-            scratch = restart(self.program.A[:height], basis_of(state)) if self._scratch is None else self._scratch
-            is_sound = nodes.probe(self.program, scratch, height, batch.boxes[index], results, index, level, forms)
-            self._scratch = scratch if is_sound else None
-        if results.bound[index] < enough:
-            self._solve(batch, index, enough)
-            self.reduce(batch, index, level, enough)
+    def narrow(self, batch: Batch, index: int, level: float, enough: float) -> None:
+        """Find the ranges of forms below the cutoff, and relax and reduce again, until none is due."""
+        node, due = (
+            (batch.warm[index], batch.boxes[index], batch.results, index),
+            np.full(len(self.model.parts), np.inf),
+        )
+        while index not in batch.solutions and probing.narrow(
+            self.program, self._probes, *node, level, enough, due, self._turns
+        ):
+            current().check()
+            if batch.results.status[index] not in SETTLED:
+                self._solve(batch, index, enough)
+
+    @cached_property
+    def _probes(self) -> probing.Probes:
+        """The forms' rows are seldom tight in a range LP, and among many rows, those that the secant LP left slack."""
+        program, fresh, size = self.program, start(self.program.A), len(self.program.linear)
+        solve(fresh, program.A, np.zeros(size), program.lower, program.upper, np.inf)
+        is_lazy = np.arange(len(program.A)) >= program.free_row
+        if self.model.has_many_rows:
+            is_lazy |= multipliers(self.model.home)[size:] == 0
+        make_lazy(fresh, is_lazy)
+        places = np.full((2, len(program.targets)), -1)
+        count = min(places.size, _KEPT_ENTRIES // len(fresh)) + 1
+        return probing.Probes(fresh, np.empty((count, len(fresh))), places)

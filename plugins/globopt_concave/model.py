@@ -13,7 +13,7 @@ from globopt.bounds.separable import Separable, split
 from globopt.errors import Infeasible, InputError, Unfit
 from globopt.hooks import Setup
 from globopt.lp import minima, ranges
-from globopt.lp.dense import start, suits_dense
+from globopt.lp.dense import make_lazy, start, suits_dense
 from globopt.model import Affine, Array, Function, Polytope, Problem, Term
 from globopt.numerics import ROUNDOFF, WIDE
 from globopt.runtime import current
@@ -22,6 +22,8 @@ from globopt_concave.ranges import boxed, confined
 
 _MOST_CELLS = 1_000_000
 """Beyond this, copying a tableau for each node costs more than the dense engine saves."""
+_MANY_ROWS = 128
+"""From here on, lazy rows save more in each pivot than they add in pivots."""
 _PLUNGE = 1e5
 """A drop of so many times a function's range on the polytope is taken for the way to a pole."""
 _DEEP = 1e9
@@ -111,7 +113,15 @@ class SplitProblem:
     @cached_property
     def home(self) -> Array:
         """The dense engine's state for a node with no warm start. A local search leaves it at its first vertex."""
-        return start(self.program.A)
+        state = start(self.program.A)
+        if self.has_many_rows:
+            make_lazy(state, np.ones(len(self.program.A), bool))
+        return state
+
+    @property
+    def has_many_rows(self) -> bool:
+        """Whether lazy rows pay."""
+        return self.program.free_row >= _MANY_ROWS
 
 
 def concave_model(problem: Problem, objective: Function) -> SplitProblem:

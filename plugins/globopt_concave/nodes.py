@@ -1,4 +1,4 @@
-"""The work on one rectangle, compiled: its secant LP, bound tightening by multipliers, and range LPs.
+"""The work on one rectangle, compiled: its secant LP, and bound tightening by multipliers.
 
 A node is a rectangle `box`, the dense engine's `state`, and one place in a `Results`. Each kernel updates all three.
 """
@@ -10,17 +10,26 @@ import numpy as np
 
 from globopt.bounds.integers import WHOLE, round_inwards
 from globopt.bounds.separable import secant, shrink, value
-from globopt.compiled import borrowing, compiled, vectorised
-from globopt.lp.dense import FAILED, OPTIMAL, multipliers, pivots, point, reduce_ranges, replace_row, solve
+from globopt.compiled import borrowing, compiled
+from globopt.lp.dense import (
+    CUTOFF,
+    FAILED,
+    INFEASIBLE,
+    OPTIMAL,
+    multipliers,
+    pivots,
+    point,
+    reduce_ranges,
+    solve,
+)
 from globopt.model import Array
 from globopt.numerics import ROUNDOFF
 from globopt_concave.program import NARROWEST, DenseProblem
 
+SETTLED = (OPTIMAL, CUTOFF, INFEASIBLE)
 WORTH_A_TURN = 0.2
 """The share of the gap that a turn of bound tightening must close to earn another."""
 
-_TOUCHED = 0.05
-"""An end of a range needs no LP once a point has come within this share of the range."""
 _WORTH_TIGHTENING = 1e-6
 """A basic form is tightened if its secant errs by this share of the gap."""
 
@@ -68,7 +77,7 @@ class _SecantLp(NamedTuple):
 
 
 @compiled
-def _workspace(problem: DenseProblem) -> _SecantLp:
+def workspace(problem: DenseProblem) -> _SecantLp:
     limits, costs = np.empty((2, len(problem.lower))), np.empty((2, len(problem.linear)))
     return _SecantLp(limits[0], limits[1], costs[0], costs[1], np.empty((2, len(problem.targets))))
 
@@ -90,7 +99,7 @@ def round_down(cost: Array, sizes: Array, lower: Array, upper: Array, terms: int
 
 
 @borrowing
-def _load(problem: DenseProblem, box: Array, spans: Array, lp: _SecantLp) -> float:
+def load(problem: DenseProblem, box: Array, spans: Array, lp: _SecantLp) -> float:
     """Write a rectangle's bounds and the secants over `spans`. Return the LP's constant, rounded down."""
     A, targets, size = problem.A, problem.targets, len(problem.linear)
     lower, upper, cost, sizes, lines = lp
@@ -116,7 +125,7 @@ def _load(problem: DenseProblem, box: Array, spans: Array, lp: _SecantLp) -> flo
 
 
 @borrowing
-def _note_point(problem: DenseProblem, x: Array, results: Results, node: int) -> None:
+def note_point(problem: DenseProblem, x: Array, results: Results, node: int) -> None:
     """Keep the point (x, A x) if the function is lower there than at any before."""
     level = problem.constant
     for j in range(len(problem.linear)):
@@ -133,7 +142,7 @@ def _note_point(problem: DenseProblem, x: Array, results: Results, node: int) ->
 
 
 @borrowing
-def _cut(
+def cut_side(
     table: Array, widths: Array, box: Array, k: int, low: float, high: float, lines: Array, price: float, gap: float
 ) -> bool:
     """Cut side k of the rectangle down to the part of [low, high] that costs at most `gap` more than the LP's bound.
@@ -156,7 +165,7 @@ def _cut(
 def cut_all(table: Array, widths: Array, box: Array, ends: Array, lines: Array, prices: Array, gap: float) -> bool:
     """Cut every side of the rectangle to within `ends`, and further by its price. Return False if nothing is left."""
     k = len(prices) - 1
-    while k >= 0 and _cut(table, widths, box, k, ends[0, k], ends[1, k], lines, prices[k], gap):
+    while k >= 0 and cut_side(table, widths, box, k, ends[0, k], ends[1, k], lines, prices[k], gap):
         k -= 1
     return k < 0
 
@@ -197,8 +206,8 @@ def work(
     It may stop once the bound reaches `enough`. With `turns` above 0 the LP must be solved already. Each turn
     then shrinks the rectangle around the points below `level` and solves again, for as long as that pays.
     """
-    lp, t, errors = _workspace(problem), results.t[node], results.errors[node]
-    offset = _load(problem, box, spans, lp)
+    lp, t, errors = workspace(problem), results.t[node], results.errors[node]
+    offset = load(problem, box, spans, lp)
     for _ in range(max(turns, 1)):
         before, latest = results.bound[node], results.latest[node]
         if turns:
@@ -208,7 +217,7 @@ def work(
             if not _tighten(problem, state, box, lp, errors, level - latest, room):
                 results.bound[node] = math.inf
                 break
-            offset = _load(problem, box, box, lp)
+            offset = load(problem, box, box, lp)
         status, bound = solve(state, problem.A, lp.cost, lp.lower, lp.upper, enough - offset)
         latest = bound + offset - 2 * ROUNDOFF * abs(bound + offset) if bound < math.inf else bound
         results.status[node], results.latest[node] = status, latest
@@ -218,78 +227,10 @@ def work(
             results.bound[node] = latest
         if status == OPTIMAL:
             x = point(state)
-            _note_point(problem, x, results, node)
+            note_point(problem, x, results, node)
             for k in range(len(t)):
                 t[k] = min(max(x[problem.targets[k]], box[0, k]), box[1, k])
                 errors[k] = value(problem.table, k, t[k]) - lp.lines[0, k] * t[k] - lp.lines[1, k]
         if results.bound[node] - before < WORTH_A_TURN * (level - before):
             break
     return int(results.status[node])
-
-
-@vectorised
-def _complete(A: Array, known: Array, x: Array) -> None:
-    """Write (x, A x), of which the first entries are known."""
-    size = A.shape[1]
-    for k in range(len(known)):
-        x[k] = known[k]
-    for i in range(len(known) - size, len(A)):
-        activity = 0.0
-        for j in range(size):
-            activity += A[i, j] * known[j]
-        x[size + i] = activity
-
-
-@compiled
-def probe(
-    problem: DenseProblem,
-    state: Array,
-    height: int,
-    box: Array,
-    results: Results,
-    node: int,
-    level: float,
-    forms: Array,
-) -> bool:
-    """Find the ranges of some forms by LPs, among the points whose secant cost is at most `level`.
-
-    The LPs use the first `height` rows, for which `state` is a spare state. The node's own LP must be solved, and is
-    out of date afterwards. The farther ends come first, and an end that an LP's point came near needs no LP.
-    Return False if the engine failed on one.
-    """
-    A, size, gap, free = problem.A, len(problem.linear), level - results.latest[node], problem.free_row
-    lp, seen, x = _workspace(problem), np.empty(box.shape), np.empty(size + len(A))
-    offset, cost = _load(problem, box, box, lp), lp.cost
-    for j in range(size):
-        A[free, j] = cost[j]
-    rows, lower, upper = A[:height], lp.lower[: size + height], lp.upper[: size + height]
-    replace_row(state, rows, free)
-    upper[size + free] = level - offset + 2 * ROUNDOFF * abs(level - offset)
-    for k in forms:
-        seen[0, k] = seen[1, k] = results.t[node, k]
-    is_sound = True
-    for turn in range(2 * len(forms)):
-        k = forms[turn % len(forms)]
-        target, low, high = problem.targets[k], box[0, k], box[1, k]
-        if max(high - seen[1, k], seen[0, k] - low) <= _TOUCHED * (high - low):
-            continue
-        sign = -1.0 if high - seen[1, k] >= seen[0, k] - low else 1.0
-        for j in range(size):
-            cost[j] = sign * (A[target - size, j] if target >= size else 1.0 if j == target else 0.0)
-        status, bound = solve(state, rows, cost, lower, upper, math.inf)
-        results.counts[0] += 1
-        results.counts[1] += pivots(state)
-        is_sound = is_sound and status != FAILED
-        if status == OPTIMAL:
-            _complete(A, point(state), x)
-            _note_point(problem, x, results, node)
-            for other in forms:
-                t = x[problem.targets[other]]
-                seen[0, other], seen[1, other] = min(seen[0, other], t), max(seen[1, other], t)
-        low, high = (low, min(high, -bound)) if sign < 0 else (max(low, bound), high)
-        is_left = _cut(problem.table, problem.widths, box, k, low, high, lp.lines, 0.0, gap)
-        if not (is_left and round_inwards(box[0], box[1], problem.integers)):
-            results.bound[node] = math.inf
-            break
-        lp.lower[target], lp.upper[target] = box[0, k], box[1, k]
-    return is_sound

@@ -12,14 +12,10 @@ from globopt.partitions import LargestError, Rectangle
 from globopt_concave.backends import Batch, Compiled, General, count_work
 from globopt_concave.model import model_of
 from globopt_concave.nodes import Results
+from globopt_concave.probing import WORTH_PROBING
 
 _CELLS_IN_A_BATCH = 400_000
 _LARGEST_BATCH = 128
-_PROBED_AT_ONCE = 4
-_PROBED_AGAIN = 0.8
-"""A form is probed again once the gap has shrunk to this share."""
-_WORTH_PROBING = 1e-3
-"""A form is probed if its secant errs by this share of the gap."""
 _PROGRESS = 1e-13
 """A point that improves by less than this share is the incumbent again."""
 _EXPLAINED = 0.5
@@ -95,7 +91,7 @@ class Secant(Relaxation):
         values = results.t[:, integers]
         fractions, total, gaps = np.abs(values - values.round()), errors.sum(axis=1), level - results.bound
         is_due = (fractions > WHOLE).any(axis=1) & ~(total > _EXPLAINED * gaps)
-        is_due |= (fractions > 0).any(axis=1) & (total < _WORTH_PROBING * gaps) & (gaps < np.inf)
+        is_due |= (fractions > 0).any(axis=1) & (total < WORTH_PROBING * gaps) & (gaps < np.inf)
         errors[is_due] = 0.0
         errors[np.ix_(is_due, integers)] = self._pseudo_costs.scores(values[is_due])
         return errors
@@ -146,13 +142,7 @@ class RangeLp(Reduction):
         self.depth = depth
 
     def narrow(self, batch: Batch, index: int, level: float, enough: float) -> None:
-        bounds, errors, due = batch.results.bound, batch.results.errors[index], np.full(batch.boxes.shape[2], np.inf)
-        while bounds[index] < enough and 0 < (gap := level - bounds[index]) < np.inf:
-            if not len(forms := ((errors > _WORTH_PROBING * gap) & (gap < due)).nonzero()[0]):
-                return
-            forms = forms[(-errors[forms]).argsort()[: min(_PROBED_AT_ONCE, self.secant.batch_size // 2)]]
-            due[forms] = _PROBED_AGAIN * gap
-            self.secant.backend.probe(batch, index, forms, level, enough)
+        self.secant.backend.narrow(batch, index, level, enough)
 
 
 class Skewed(LargestError):

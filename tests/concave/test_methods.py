@@ -216,3 +216,11 @@ def test_nagai_counts_do_not_drift():
     assert globopt.solve(problem, "nagai-revised", tightening="lagrangian:scales=5", **options).branchings == 26
     # With the printed tightening the count hangs on rounding, and so on the processor; what holds is that it is higher.
     assert globopt.solve(problem, "nagai-revised", **options).branchings > 26
+
+
+def test_lazy_rows_keep_the_optimum():
+    problem = concave_nagai(130, 16, 10, sigma=0.5)
+    lazy, plain = globopt.solve(problem), globopt.solve(problem, "rectangular", lp_engine="highs", node_limit=5000)
+    assert lazy.status == plain.status == "optimal"
+    assert lazy.objective == pytest.approx(plain.objective, rel=2e-6)
+    assert lazy.bound <= plain.objective

@@ -222,3 +222,14 @@ def test_a_callable_is_not_unbounded_by_its_own_rounding():
     square = PythonFunction(lambda x: -(x[0] ** 2 - 6 * x[0] * x[1] + 9 * x[1] ** 2), "concave")
     with pytest.raises(InputError, match="no limit"):
         globopt.solve(Concave(square, A_ub=[[1, -3], [-1, 3], [-1, -1]], b_ub=[1, 2, -100]))
+
+
+def test_a_fixed_charge_on_a_slack_in_large_units():
+    """The slack's range is split down to its own rounding, where a secant would cancel."""
+    charge = {"kind": "fixed-charge", "A": [[20, -10, 2e11, 3e8]], "b": [-1.5e9], "weights": 5.4}
+    root = {"kind": "sqrt", "A": [[-1, 0, 0, 1e8]], "weights": 2.19e-4}
+    A = [[3, 1, 2e10, 2e7], [-20, 10, -2e11, -3e8], [-20, -30, -2e11, 1e8], [6, 7, 2e10, 6e7], [1, 0, 0, -1e8]]
+    keys = {"A_ub": A, "b_ub": [2.4e8, -1.5e9, -1.6e9, 4.7e8, 0], "bounds": [(0, 7e7), (0, 1e7), (1e-3, 4e-3), (0, 1)]}
+    problem = Concave({"linear": [0, 0, 1000, 2], "terms": [charge, root]}, **keys)
+    result = globopt.solve(problem, relaxation="secant", node_limit=500)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2.330882353))

@@ -90,3 +90,25 @@ def test_range_reduction_reaches_basic_variables():
     _, bound = dense.solve(state, polytope.A, cost, lower, upper, np.inf)
     dense.reduce_ranges(state, polytope.A, cost, lower, upper, bound + 1e-6, np.arange(28))
     assert (upper - lower < 1e-2).all()
+
+
+@given(seed=seeds, is_boxed=st.booleans())
+def test_lazy_rows_change_no_answer(seed, is_boxed):
+    """Without a box the first LPs are unbounded, and any row may stop their rays."""
+    polytope, _, rng = random_program(seed, height=60, size=6)
+    lower, upper = stacked(polytope)
+    if not is_boxed:
+        lower[:6], upper[:6] = -np.inf, np.inf
+    plain, lazy = dense.start(polytope.A), dense.start(polytope.A)
+    for cost in rng.normal(size=(4, 6)):
+        dense.make_lazy(lazy, rng.random(60) < 0.9)
+        lower[6:] += rng.uniform(0, 0.4)
+        (status, bound), (expected, exact) = (
+            dense.solve(one, polytope.A, cost, lower, upper, np.inf) for one in (lazy, plain)
+        )
+        assert (status, bound) == (expected, pytest.approx(exact, abs=1e-9))
+        if status == dense.OPTIMAL:
+            x, low, high = dense.point(lazy).copy(), lower.copy(), upper.copy()
+            assert x == pytest.approx(dense.point(plain), abs=1e-8)
+            assert dense.reduce_ranges(lazy, polytope.A, cost, low, high, bound + 1e-3, np.arange(66))
+            assert ((low - 1e-9 <= x) & (x <= high + 1e-9)).all()

@@ -5,6 +5,7 @@ Arrays are C-ordered float64. Everything that a child inherits from its parent i
 """
 
 from globopt.lp.data import suits_dense
+from globopt.lp.dense.lazy import make_lazy
 from globopt.lp.dense.proofs import safe_bound
 from globopt.lp.dense.reduction import reduce_ranges
 from globopt.lp.dense.solver import CUTOFF, FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED, UNFINISHED, solve
@@ -19,6 +20,7 @@ __all__ = [
     "UNBOUNDED",
     "UNFINISHED",
     "basis_of",
+    "make_lazy",
     "multipliers",
     "pivots",
     "point",

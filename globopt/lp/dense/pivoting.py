@@ -7,7 +7,7 @@ Both price by exact steepest edge (Forrest and Goldfarb, 1992), prefer large piv
 import math
 
 from globopt.compiled import compiled, vectorised
-from globopt.lp.dense.state import GROUP, LISTED, LOWER, PRICE, UPPER, VALUE, WEIGHT, WORK
+from globopt.lp.dense.state import DORMANT, GROUP, LISTED, LOWER, PRICE, UPPER, VALUE, WEIGHT, WORK
 from globopt.lp.dense.tableau import NONE, pivot
 from globopt.model import Array
 
@@ -154,8 +154,9 @@ def _steepest_column(T: Array, V: Array, tolerance: float) -> int:
         )
     if 6 * count > size:
         for i in range(height):
-            for j in range(size):
-                V[WEIGHT, j] += T[i, j] * T[i, j]
+            if V[WEIGHT, size + i] != DORMANT:
+                for j in range(size):
+                    V[WEIGHT, j] += T[i, j] * T[i, j]
     else:
         for k in range(count):
             j, norm = int(V[LISTED, k]), 1.0

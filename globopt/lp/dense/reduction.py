@@ -5,8 +5,22 @@ import math
 import numpy as np
 
 from globopt.compiled import compiled
+from globopt.lp.dense.lazy import wake
 from globopt.lp.dense.proofs import safe_bound
-from globopt.lp.dense.state import GROUP, LABEL, LOWER, MULTIPLIER, PRICE, UNIT, UPPER, VALUE, WORK, unpack
+from globopt.lp.dense.state import (
+    DORMANT,
+    GROUP,
+    LABEL,
+    LOWER,
+    MULTIPLIER,
+    PRICE,
+    UNIT,
+    UPPER,
+    VALUE,
+    WEIGHT,
+    WORK,
+    unpack,
+)
 from globopt.lp.dense.transfer import store_duals
 from globopt.model import Array
 from globopt.numerics import ROUNDOFF
@@ -73,7 +87,10 @@ def reduce_ranges(
     for variable in targets:
         _tighten(lower, upper, variable, duals[variable], gap)
     for variable in targets:
-        k, unit = int(places[variable]), V[UNIT, variable]
+        k = int(places[variable])
+        if V[WEIGHT, k] == DORMANT:
+            wake(T, V, A, lower, upper, k)
+        unit = V[UNIT, variable]
         for side in range(2 if k >= size else 0):
             sign = 1.0 - 2.0 * side
             near, far = (upper[variable], lower[variable]) if sign > 0 else (lower[variable], upper[variable])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from globopt.compiled import compiled
+from globopt.lp.dense.lazy import wake_violated
 from globopt.lp.dense.pivoting import PRIMAL_TOLERANCE, REACHED, dual_simplex, inward, jitter, move, primal_simplex
 from globopt.lp.dense.proofs import is_ray, meets_rows, safe_bound
 from globopt.lp.dense.state import AGE, LOWER, MULTIPLIER, PIVOTS, POINT, PRICE, UNIT, UPPER, VALUE, unpack
@@ -15,6 +16,9 @@ from globopt.numerics import WIDE
 
 OPTIMAL, INFEASIBLE, UNBOUNDED, CUTOFF, FAILED, UNFINISHED = range(6)
 """Plain integers, because kernels keep them in arrays of floats, to which Numba cannot assign an enum."""
+
+_WOKEN = -1
+"""Dormant rows have woken, so the answer is still to come."""
 
 WORK_LIMIT = 400_000_000
 """The tableau entries that one call may update before it hands control back."""
@@ -103,7 +107,7 @@ def solve(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutof
     A reduced cost of zero has no certain sign, so the proof pays its rounding error times the farther bound,
     which may be a big M. The duals for a tilted cost give it the sign of the nearer bound, and pay only for that.
     """
-    status, bound = _simplex(state, A, cost, lower, upper, cutoff)
+    status, bound = _with_lazy_rows(state, A, cost, lower, upper, cutoff)
     if status != OPTIMAL or bound >= cutoff:
         return status, bound
     T, V = unpack(state)
@@ -112,7 +116,7 @@ def solve(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutof
         has_wide_range |= WIDE <= upper[j] - lower[j] < math.inf
     if has_wide_range and not _gap_is_closed(V, cost, lower, upper, bound, WIDE):
         trial = state.copy()
-        if _simplex(trial, A, _tilted(T, V, cost, lower, upper), lower, upper, math.inf)[0] == OPTIMAL:
+        if _with_lazy_rows(trial, A, _tilted(T, V, cost, lower, upper), lower, upper, math.inf)[0] == OPTIMAL:
             duals = unpack(trial)[1][MULTIPLIER]
             sharper = safe_bound(A, cost, lower, upper, duals)
             if sharper > bound:
@@ -120,6 +124,17 @@ def solve(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutof
                 for k in range(len(duals)):
                     V[MULTIPLIER, k] = duals[k]
         state[PIVOTS] += trial[PIVOTS]
+    return status, bound
+
+
+@compiled
+def _with_lazy_rows(
+    state: Array, A: Array, cost: Array, lower: Array, upper: Array, cutoff: float
+) -> tuple[int, float]:
+    state[PIVOTS] = 0
+    status, bound = _WOKEN, -math.inf
+    while status == _WOKEN:
+        status, bound = _simplex(state, A, cost, lower, upper, cutoff)
     return status, bound
 
 
@@ -133,7 +148,6 @@ def _simplex(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cu
     """
     T, V = unpack(state)
     height, size = T.shape
-    state[PIVOTS] = 0
     if A.shape[0] != height or A.shape[1] != size or len(cost) != size or not len(lower) == len(upper) == size + height:
         return FAILED, -math.inf
     for k in range(size + height):
@@ -165,6 +179,8 @@ def _simplex(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cu
 
         if feasible and not wrong:
             store_point(V, size, lower, upper, value_scale)
+            if wake_violated(T, V, A, lower, upper, 0.0):
+                return _WOKEN, -math.inf
             store_duals(T, V, duals, 1.0, NONE, 0.0)
             bound = safe_bound(A, cost, lower, upper, duals)
             settled = doubts > 0 or state[AGE] <= min(height, size)
@@ -182,6 +198,8 @@ def _simplex(state: Array, A: Array, cost: Array, lower: Array, upper: Array, cu
             taken, column = primal_simplex(T, V, price_tolerance, harris * value_tolerance, scale, steps)
             _count(state, taken)
             if column >= 0:
+                if wake_violated(T, V, A, lower, upper, -math.inf):  # Any row may stop a ray.
+                    return _WOKEN, -math.inf
                 store_ray(T, V, column)
                 if is_ray(A, cost, lower, upper, duals) and meets_rows(A, lower, upper, point):
                     return UNBOUNDED, -math.inf

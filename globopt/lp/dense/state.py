@@ -19,6 +19,9 @@ LABEL, LOWER, UPPER, VALUE, PRICE, WEIGHT = range(3, 9)
 WORK, LISTED, GROUP = range(9, VECTORS)
 """Scratch space."""
 
+DORMANT = -1.0
+"""The weight of a lazy row that is left out for now."""
+
 
 @compiled
 def state_size(height: int, size: int) -> int:

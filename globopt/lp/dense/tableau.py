@@ -160,27 +160,35 @@ def basis_of(state: Array) -> Array:
 
 
 @vectorised
+def express_row(T: Array, V: Array, A: Array, row: int) -> float:
+    """Choose a unit for A[row], and write it into V[WORK] in terms of the nonbasic variables. Return its weight."""
+    height, size = T.shape
+    unit = V[UNIT, size + row] = _row_unit(A, V, row)
+    for k in range(size + height):
+        variable = int(V[LABEL, k])
+        V[WORK, k] = A[row, variable] * V[UNIT, variable] / unit if variable < size else 0.0
+    for i in range(height):
+        factor = V[WORK, size + i]
+        if factor != 0:
+            for j in range(size):
+                V[WORK, j] += factor * T[i, j]
+    norm = 0.0
+    for j in range(size):
+        norm += V[WORK, j] * V[WORK, j]
+    return norm
+
+
+@vectorised
 def replace_row(state: Array, A: Array, row: int) -> None:
     """Bring the state up to date with A[row], which has changed, for the price of about two pivots."""
     T, V = unpack(state)
     height, size = T.shape
-    unit = V[UNIT, size + row] = _row_unit(A, V, row)
     state[AGE] += 1
     for _ in range(2):
-        place = NONE
+        place, norm = NONE, express_row(T, V, A, row)
         for k in range(size + height):
-            variable = int(V[LABEL, k])
-            if variable == size + row:
+            if V[LABEL, k] == size + row:
                 place = k
-            V[WORK, k] = A[row, variable] * V[UNIT, variable] / unit if variable < size else 0.0
-        for i in range(height):
-            factor = V[WORK, size + i]
-            if factor != 0:
-                for j in range(size):
-                    V[WORK, j] += factor * T[i, j]
-        norm = 0.0
-        for j in range(size):
-            norm += V[WORK, j] * V[WORK, j]
         if place >= size:
             for j in range(size):
                 T[place - size, j] = V[WORK, j]

@@ -3,7 +3,7 @@
 import math
 
 from globopt.compiled import compiled, vectorised
-from globopt.lp.dense.state import LABEL, LOWER, MULTIPLIER, POINT, PRICE, UNIT, UPPER, VALUE, WEIGHT
+from globopt.lp.dense.state import DORMANT, LABEL, LOWER, MULTIPLIER, POINT, PRICE, UNIT, UPPER, VALUE, WEIGHT
 from globopt.model import Array
 
 _NOISE = 1e-13  # Multipliers below this share of the largest are rounding noise.
@@ -15,6 +15,8 @@ def load_bounds(V: Array, lower: Array, upper: Array) -> None:
     for k in range(V.shape[1]):
         variable = int(V[LABEL, k])
         low, high = lower[variable] / V[UNIT, variable], upper[variable] / V[UNIT, variable]
+        if V[WEIGHT, k] == DORMANT:
+            low, high = -math.inf, math.inf
         if high < math.inf and (V[VALUE, k] > V[LOWER, k] or low == -math.inf):
             V[VALUE, k] = high
         else:
@@ -46,8 +48,9 @@ def compute_values(T: Array, V: Array) -> tuple[float, float]:
     scale, violation = 0.0, 0.0
     for i in range(height):
         value = 0.0
-        for j in range(size):
-            value += T[i, j] * V[VALUE, j]
+        if V[WEIGHT, size + i] != DORMANT:
+            for j in range(size):
+                value += T[i, j] * V[VALUE, j]
         V[VALUE, size + i] = value
         violation = max(violation, max(V[LOWER, size + i] - value, value - V[UPPER, size + i]))
     for j in range(size):
