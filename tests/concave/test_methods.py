@@ -15,6 +15,7 @@ from globopt.partitions import Cone, Rectangle, Simplex
 from globopt.runtime import Run
 from globopt_concave import nodes as kernels
 from globopt_concave.conical import Extension
+from globopt_concave.families import concave_nagai
 from globopt_concave.model import SplitProblem
 from globopt_concave.secant import RangeLp, ReducedCost, Secant
 from globopt_concave.simplicial import Envelope, Lagrangian, Revised, TwoPhase
