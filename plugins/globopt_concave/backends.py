@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from globopt.bounds.integers import WHOLE, round_inwards
+from globopt.bounds.separable import Rest
 from globopt.hooks import Nodes
 from globopt.lp import LinearProgram, LpSolution, Warm
 from globopt.lp.dense import UNFINISHED, make_lazy, multipliers, solve, start
@@ -14,7 +15,6 @@ from globopt.model import Array, dense
 from globopt.numerics import ROUNDOFF
 from globopt.runtime import current
 from globopt_concave import nodes, probing
-from globopt_concave.inseparable import Inseparable
 from globopt_concave.model import SplitProblem
 from globopt_concave.nodes import SETTLED, Results
 from globopt_concave.program import least_widths
@@ -69,7 +69,7 @@ class General:
         self._polytope = polytope.with_rows(parts.forms[self._others], *np.zeros((2, len(self._others))))
         self._program = LinearProgram(self._polytope)
         self._widths = least_widths(parts, polytope, model.lower, model.upper)
-        self._rest = None if parts.rest is None else Inseparable(model)
+        self._rest = None if parts.rest is None else Rest(parts, model.callables, polytope, within_bounds=False)
 
     def relax(self, batch: Batch, index: int, enough: float) -> None:
         """Solve a node's secant LP."""
@@ -89,7 +89,8 @@ class General:
             results.t[index], results.errors[index] = t, parts.values(t) - slopes * t - intercepts
             level, values = self.model.function(solution.x), t[self.model.integers]
             if self._rest is not None:
-                self._rest.charge(level - solution.value - offset, box, results.errors[index])
+                error, errors = level - solution.value - offset, results.errors[index]
+                self._rest.charge(error - errors.sum(), box[1] - box[0], self.model.upper - self.model.lower, errors)
             if not (level < np.inf and (np.abs(values - values.round()) <= WHOLE).all()):
                 level = np.inf
             if level < results.least[index] or results.least[index] == np.inf:
@@ -147,12 +148,12 @@ class General:
         parts, polytope = self.model.parts, self.model.polytope
         slopes, intercepts = parts.secants(*box)
         cost, sizes = parts.linear + slopes @ parts.forms, np.abs(parts.linear) + np.abs(slopes) @ abs(parts.forms)
-        heights = list(intercepts)
-        for columns, plane in self._rest.planes(box) if self._rest else ():
-            if plane.intercept == np.inf:
+        heights = intercepts
+        if self._rest is not None:
+            rates, height = self._rest.plane(box)
+            if height == np.inf:
                 return slopes, intercepts, cost, np.inf
-            cost[columns], sizes[columns] = cost[columns] + plane.slopes, sizes[columns] + np.abs(plane.slopes)
-            heights.append(plane.intercept)
+            cost, sizes, heights = cost + rates, sizes + np.abs(rates), np.append(intercepts, height)
         offset = parts.constant - parts.error + np.sum(heights)
         offset += nodes.round_down(cost, sizes, polytope.lower, polytope.upper, len(heights))
         rounding = (len(heights) + 3) * ROUNDOFF * (abs(parts.constant) + np.abs(heights).sum())

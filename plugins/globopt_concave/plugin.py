@@ -26,7 +26,7 @@ _SCALED = "lagrangian:scales=5"
 _SEPARABLE = replace(
     _RECTANGULAR, branching="skewed", tightening=("reduced-cost", "range-lp", _SCALED), heuristic=_LOCAL
 )
-_PRODUCT = replace(_SEPARABLE, tightening=("reduced-cost", "range-lp:depth=1000", _SCALED))
+_PROBING = replace(_SEPARABLE, tightening=("reduced-cost", "range-lp:depth=1000", _SCALED))
 _FEW_FORMS = 6
 _HULLS = tuple(Method("auto", "", _BOTH, shape, "hull", "error-edge", heuristic=_LOCAL) for shape in _RADIAL)
 _INSEPARABLE = replace(_SIMPLICIAL, branching="largest-error", heuristic=_LOCAL)
@@ -45,7 +45,8 @@ def _fastest(model: Any) -> Method:
         return _SEPARABLE if secants_pay(model) else _GENERAL
     if model.parts.rest is not None:
         return _INSEPARABLE if model.callables or model.is_cut else _GENERAL
-    method = _PRODUCT if model.in_logs and model.is_dense else _SEPARABLE
+    # Range LPs pay at every node for squares and for factors, but halve the speed on roots and fixed charges.
+    method = _PROBING if model.is_dense and (model.in_logs or not model.function.terms) else _SEPARABLE
     # With more forms than variables, the published bounds have the smaller space.
     suits_hull = model.is_dense and 0 < len(model.parts) <= max(_FEW_FORMS, (abs(model.parts.forms).sum(0) > 0).sum())
     return replace(method, variants=_HULLS) if suits_hull else method

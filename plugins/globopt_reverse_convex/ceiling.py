@@ -49,14 +49,14 @@ def _capped(program: StandardForm, *found: Array | None) -> StandardForm:
 
 def _shrunk(program: StandardForm, margins: Array) -> tuple[StandardForm, Array]:
     """Return the program over the ranges that the relaxation `secant` leaves, and its candidates."""
-    relaxation, parts, polytope = Secant(program), program.parts, program.polytope
+    relaxation, parts, polytope = Secant(program), program.lifting.parts, program.polytope
     root = Rectangle.between(relaxation.space.lower[None], relaxation.space.upper[None])
     cutoff = program.ceiling + program.offset
     found = relaxation.bound(Nodes.roots(root), cutoff)
     if not found.lower[0] < cutoff or found.candidates is None:
         return program, program.known[:0]
     box = relaxation.axes.boxes(found.regions.data)[0] + np.array([-margins, margins])
-    low, high = box.clip(*program.lifting.box)[:, : len(parts)]
+    low, high = box.clip(*program.lifting.box)
     for t in program.known @ parts.forms.T:  # It may be feasible only within the tolerance, and must not be lost.
         low, high = np.minimum(low, t), np.maximum(high, t)
     lower, upper, is_own = polytope.lower.copy(), polytope.upper.copy(), parts.columns >= 0

@@ -6,11 +6,9 @@ import numpy as np
 
 from globopt.hooks import Heuristic, Setup
 from globopt.lp import LinearProgram, LpSolution
-from globopt.lp.dense import start
-from globopt.model import Array, dense
+from globopt.model import Array
 from globopt_reverse_convex.boxes.descent import PROGRESS, STEPS, descend, explore
 from globopt_reverse_convex.boxes.lines import load, touch
-from globopt_reverse_convex.boxes.secant import suits_kernels
 from globopt_reverse_convex.model import StandardForm
 
 _SEEDS = 12
@@ -34,10 +32,9 @@ class EdgeSearch(Heuristic):
         self._sides = self._lifting.sides
         load(self._lifting.curves, self._lifting.box, self._sides)
         self._lp: LinearProgram | None = None
-        self._A = None
-        if program.parts.rest is None and suits_kernels(program):
-            self._A = np.array(dense(self._lifting.polytope.A), order="C")
-            self._arguments = start(self._A), self._A, self._lifting.cost, self._lifting.curves, self._sides
+        self._A: Array | None = None
+        if (engine := self._lifting.for_kernels()) is not None:
+            self._A, self._arguments = engine[1], (*engine, program.cost, self._lifting.curves, self._sides)
 
     def seed(self) -> Array | None:
         if self._A is None:
@@ -46,7 +43,7 @@ class EdgeSearch(Heuristic):
 
     def improve(self, start: Array) -> Array | None:
         if self._A is None:
-            path = [solution.x[: self._size] for solution in self.walk(start) if solution.x is not None]
+            path = [solution.x for solution in self.walk(start) if solution.x is not None]
             return np.array(path) if path else None
         at = np.concatenate([start, self._A @ start])
         return at[None, : self._size] if descend(*self._arguments, at, math.inf) < math.inf else None
@@ -63,8 +60,8 @@ class EdgeSearch(Heuristic):
             lp.set_rows(slice(-1, None), tangent[None])
             lp.set_bounds(*sides[:, : len(tangent)])
             lp.set_row_bounds(*sides[:, len(tangent) :])
-            lp.set_row_bounds(-math.inf, tangent[: self._size] @ x - excess, -1)
-            lp.set_cost(lifting.cost)
+            lp.set_row_bounds(-math.inf, tangent @ x - excess, -1)
+            lp.set_cost(self._program.cost)
             solution = lp.solve()
             found = solution.value
             if solution.status == "infeasible" and best == math.inf and excess < least:
@@ -74,7 +71,7 @@ class EdgeSearch(Heuristic):
             if solution.x is None:
                 break
             path.append(solution)
-            x, gain, best = solution.x[: self._size], best - found, found
+            x, gain, best = solution.x, best - found, found
             if gain <= PROGRESS * abs(best):
                 break
         return path
@@ -83,14 +80,13 @@ class EdgeSearch(Heuristic):
         """Return the slopes of the excess at x, sides that forbid what is infinitely steep, and its value."""
         lifting, sides, rest = self._lifting, self._sides.copy(), self._program.parts.rest
         tangent = np.empty(lifting.polytope.size)
-        touch(lifting.curves, lifting.lifted(x[None])[0], tangent, sides)
-        tangent[self._size :] = 0.0
+        touch(lifting.curves, np.append(x, lifting.polytope.A @ x), tangent, sides)
         if rest is not None:
             slopes = rest.gradient(x)
             for end, sign in enumerate((-1, 1)):
                 steep = np.flatnonzero(sign * slopes > 1e12)
                 sides[end, steep], slopes[steep] = x[steep], 0.0
-            tangent[: self._size] += slopes + (self._program.parts.linear - lifting.curves.linear[0, : self._size])
+            tangent += slopes
         return tangent, sides, float(self._program.excess(x))
 
 

@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from globopt.bounds.planes import Planes
-from globopt.bounds.separable import Separable
+from globopt.bounds.separable import Separable, split
 from globopt.model import CHARGE_THRESHOLD, Array, Function, Polytope, Problem
-from globopt.numerics import FEASIBILITY, ROUNDOFF
+from globopt.numerics import FEASIBILITY
 from globopt_reverse_convex.boxes.lifting import Lifting, lift
-
-EPSILON = 2 * ROUNDOFF
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +26,7 @@ class StandardForm:
     parts: Separable
     """The excess, split into univariate functions of linear forms and a rest."""
     polytope: Polytope
-    """It holds an optimal point, and the cost has a lower bound on it."""
+    """It holds an optimal point. After `confined`, the cost has a lower bound on it."""
     box_is_safe: bool
     """Whether the excess is defined and concave on the whole box of the variables' bounds."""
     known: Array
@@ -56,8 +54,14 @@ class StandardForm:
         return tuple(Planes(function, self.problem.polytope) for function in self.excess.callables)
 
     @property
-    def has_linked_charge(self) -> bool:
-        """Whether a move under a fixed charge's threshold shifts a row by more than its tolerance."""
+    def is_for_general(self) -> bool:
+        """Whether the general relaxation is the better one: with integers, or a min, max or norm term to lift."""
+        if self.excess.callables:
+            return False
+        return self.parts.rest is not None or bool(len(self.problem.integers)) or self._has_linked_charge()
+
+    def _has_linked_charge(self) -> bool:
+        """Secants let a point slip under a fixed charge's threshold, which a big-M link turns into a real gain."""
         for term in (term for term in self.excess.terms if term.kind == "fixed-charge"):
             rates = np.ones(len(term.argument)) @ abs(term.argument.A)
             moves = np.divide(CHARGE_THRESHOLD, rates, out=np.zeros(len(rates)), where=rates > 0)
@@ -68,14 +72,10 @@ class StandardForm:
     @cached_property
     def lifting(self) -> Lifting:
         """The program behind rectangles and the local search."""
-        return lift(self.polytope, self.parts, self.cost, self.box_is_safe)
-
-
-def plane_below(callables: tuple[Planes, ...], lower: Array, upper: Array) -> tuple[Array, float]:
-    """Return the slopes and the intercept of a plane below the sum of some callables, on the feasible part of a box."""
-    slopes, intercepts = np.zeros(len(lower)), []
-    for planes in callables:
-        plane = planes.on_box(lower[planes.columns], upper[planes.columns])
-        slopes[planes.columns] += plane.slopes
-        intercepts.append(plane.intercept)
-    return slopes, math.inf if math.inf in intercepts else sum(intercepts)
+        polytope, parts, branched = self.polytope, self.parts, self.problem.integers
+        if parts.rest is not None:
+            branched = np.union1d(branched, parts.rest.nonlinear_variables())
+        if len(branched):
+            parts = split(self.excess, polytope.lower, polytope.upper, branched)
+            parts = replace(parts, error=parts.error + self.parts.error)
+        return lift(polytope, parts, self.cost, self.box_is_safe)

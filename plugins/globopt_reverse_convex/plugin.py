@@ -1,5 +1,6 @@
 """What the plugin offers."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from globopt.hooks import Family, Method, Part, hookimpl
@@ -14,19 +15,16 @@ _CLASS, _LOCAL, _SURROGATE = ("reverse-convex",), ("local-search",), ("surrogate
 # `auto` leaves out the surrogate where it does not fit, so it serves a user who asks for cones.
 _RECTANGLES = Method("auto", "", _CLASS, "rectangle", "secant", "largest-error", _SURROGATE, _LOCAL)
 _CONES = Method("auto", "", _CLASS, "cone", "cone-lp", "bisection", _SURROGATE, _LOCAL)
+_SIMPLICES = Method("auto", "", _CLASS, "simplex", "envelope", "bisection", (), _LOCAL)
 _GENERAL = Method("auto", "", _CLASS, "rectangle", "general", "reliability", _SURROGATE, ("dives", *_LOCAL))
 
 
 def choose(program: "StandardForm") -> Method:
-    """Take rectangles, unless a callable reads so many variables that a box has too many corners.
-
-    Secants let a point slip under a fixed charge's threshold, which a big-M link turns into a real gain. The general
-    relaxation branches on whether the charge is paid.
-    """
-    if not program.callables and program.has_linked_charge:
-        return _GENERAL
+    """Take rectangles, unless a callable reads so many variables that a box has too many corners."""
+    if program.is_for_general:
+        return _GENERAL if program.parts.rest is None else replace(_GENERAL, variants=(_CONES, _SIMPLICES))
     is_wide = any(len(planes.columns) > planes.FEW for planes in program.callables)
-    return _CONES if is_wide else _RECTANGLES
+    return _CONES if is_wide and not len(program.problem.integers) else _RECTANGLES
 
 
 @hookimpl
@@ -40,10 +38,11 @@ def globopt_parts() -> list[Part]:
         shapes, relaxations = tuple(shape.split()), tuple(relaxation.split())
         return Part(role, name, f"globopt_reverse_convex.{target}", summary, _CLASS, shapes, relaxations)
 
-    kinks, surrogate = "boxes.branching:LargestErrorAtKinks", "hulls.surrogate:Surrogate"
+    kinks, surrogate = "parts:largest_error", "hulls.surrogate:Surrogate"
+    secant = part("relaxation", "secant", "parts:secant", "Secants of the constraint's terms", "rectangle")
     return [
         part("partition", "cone", "hulls.cover:apex_cones", "Cones from the LP's optimum", "", "cone-lp"),
-        part("relaxation", "secant", "boxes.secant:secant", "Secants of the constraint's terms", "rectangle"),
+        replace(secant, integers=True),
         part("relaxation", "cone-lp", "hulls.conical:ConeLp", "The plane through the crossings (Nagai 6.3)", "cone"),
         part("relaxation", "envelope", "hulls.simplicial:envelope", "Values at the vertices; option focus", "simplex"),
         part("branching", "largest-error", kinks, "The form that is blamed, at a kink if any", "rectangle", "secant"),

@@ -8,27 +8,23 @@ from globopt.bounds.separable import split
 from globopt.errors import InputError
 from globopt.lp import enclose, ranges
 from globopt.model import Affine, Array, Constraint, Function, Polytope, Problem
-from globopt.numerics import WIDE
-from globopt_reverse_convex.model import EPSILON, StandardForm
+from globopt.numerics import ROUNDOFF
+from globopt_reverse_convex.model import StandardForm
 
 _SMALL = 200
 """With so few variables the linear ones get bounds too: the LPs are cheap, and the dense engine is faster in a box."""
 
 
 def prepare(problem: Problem, objective: Function) -> StandardForm:
-    """Check the curvature and the domain, split the constraint, and bound what the polytope leaves unbounded."""
+    """Check the curvature and the domain, and split the constraint."""
     polytope, excess, box_is_safe = _checked(problem.polytope, problem.constraints[0])
     parts = split(excess, polytope.lower, polytope.upper)
-    parts = replace(parts, error=parts.error + EPSILON * abs(excess.constant))
+    parts = replace(parts, error=parts.error + 2 * ROUNDOFF * abs(excess.constant))
     cost, offset = problem.sign * objective.linear, problem.sign * objective.constant
     program = StandardForm(problem, cost, offset, excess, parts, polytope, box_is_safe, np.empty((0, problem.size)))
     for planes in program.callables:
         planes.check_continuous()
-    if (polytope.upper - polytope.lower).max() <= WIDE:
-        return program
-    from globopt_reverse_convex.recession import confined
-
-    return confined(program)
+    return program
 
 
 def _checked(polytope: Polytope, constraint: Constraint) -> tuple[Polytope, Function, bool]:

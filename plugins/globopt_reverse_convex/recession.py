@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -23,8 +24,17 @@ _MOST_NODES = 3000
 _MOST_SEARCHES = 30
 
 
-def confined(program: StandardForm) -> StandardForm:
-    """Return the program over a polytope on which the cost is bounded and, if possible, the nonlinear variables too."""
+def confined(setup: Setup) -> StandardForm:
+    """Give a solve's program a polytope on which the cost is bounded and, if possible, the nonlinear variables too.
+
+    Each of this class's relaxations starts with it. The general one has its own ways, which cannot see into a callable.
+    """
+    if (setup.model.polytope.upper - setup.model.polytope.lower).max() > WIDE:
+        setup.model = _confined(setup.model)
+    return cast(StandardForm, setup.model)
+
+
+def _confined(program: StandardForm) -> StandardForm:
     solution = relaxed(program)
     if solution.status == "optimal" and solution.x is not None:
         if len(known := cheapest(program, solution.x[None])):
@@ -68,7 +78,7 @@ def _least_cost(program: StandardForm) -> float:
             least = min(least, solution.bound)
         else:
             if count < _MOST_SEARCHES or count % _MOST_SEARCHES == 0:
-                _follow(rays, search, solution, problem.size)
+                _follow(rays, search, solution)
             node = Nodes.roots(Rectangle(corners[None]))
             node = replace(node, points=relaxation.axes.coordinates(t)[None], errors=errors[None])
             if not len(children := branching.split(node)[0]):
@@ -83,12 +93,12 @@ def _least_cost(program: StandardForm) -> float:
     )
 
 
-def _follow(rays: Rays, search: EdgeSearch, solution: LpSolution, size: int) -> None:
+def _follow(rays: Rays, search: EdgeSearch, solution: LpSolution) -> None:
     """Raise `Unbounded` if an LP's ray, or that of a local search from it, proves it."""
     if solution.x is None or solution.ray is None:
         return
-    near, ray = solution.x[:size], solution.ray[:size]
+    near, ray = solution.x, solution.ray
     far = near + 1e3 * (1 + np.abs(near).max()) * ray
     for step in (solution, *search.walk(near), *search.walk(far)):
         if step.x is not None:
-            rays.check(step.x[None, :size], [ray if step.ray is None else step.ray[:size]])
+            rays.check(step.x[None], [ray if step.ray is None else step.ray])

@@ -12,7 +12,7 @@ import numpy as np
 from globopt.bounds.separable import derivative, domain, value
 from globopt.compiled import borrowing
 from globopt.model import Array, Function
-from globopt_transport.prices import EPSILON
+from globopt.numerics import ROUNDOFF
 from globopt_transport.production import Terms, shared_secant
 
 
@@ -68,7 +68,7 @@ class Parabolas:
         self._diagonal = (1 + 1e-9) * largest / np.where(sides > 0, sides, np.inf)
         reach, widths = np.abs(terms.forms) @ box[1] + np.abs(means) * total, spans[1] - spans[0]
         magnitude = (np.abs(slopes) + 4 * self._bends * widths) @ reach + np.abs(intercepts).sum()
-        self._rounding = 4 * sum(terms.forms.shape) * EPSILON * (magnitude + 2 * largest * box[1].sum())
+        self._rounding = 8 * sum(terms.forms.shape) * ROUNDOFF * (magnitude + 2 * largest * box[1].sum())
 
     def minorant(self, centre: Array) -> tuple[Array, float]:
         """Return the slopes and the constant of the minorant that touches at a centre in the box."""

@@ -17,8 +17,8 @@ import numpy as np
 from globopt.bounds.separable import derivative
 from globopt.compiled import borrowing, compiled
 from globopt.model import Array
+from globopt.numerics import ROUNDOFF
 from globopt_transport.flow import TINY
-from globopt_transport.prices import EPSILON
 from globopt_transport.production import Terms, own_cost
 
 
@@ -133,7 +133,7 @@ def evaluate(
             j = sacks.order[at]
             lacking[j] -= min((output - sent) / demand[j], 1.0)
             sent, at = sent + demand[j], at + 1
-    return total - (2 * len(demand) + len(slopes) + 4) * EPSILON * magnitude
+    return total - (2 * len(demand) + len(slopes) + 4) * 2 * ROUNDOFF * magnitude
 
 
 @borrowing
@@ -151,12 +151,12 @@ def reduce_box(sacks: Knapsacks, terms: Terms, values: Array, slopes: Array, box
     bound = evaluate(sacks, terms, values, slopes, box, choice, np.empty(len(values)))
     if not 0 < cutoff - bound < np.inf:
         return bound
-    room = (cutoff - bound) * (1 + 1e-9) + 4 * EPSILON * abs(cutoff)
+    room = (cutoff - bound) * (1 + 1e-9) + 8 * ROUNDOFF * abs(cutoff)
     for i in range(len(slopes)):
         if box[0, i] == box[1, i]:
             continue
         count, _, noise = _trace(sacks, terms, i, values, slopes[i], box[0, i], box[1, i], 1.01 * room)
-        level = choice[3, i] + room + (2 * len(values) + 4) * EPSILON * noise
+        level = choice[3, i] + room + (2 * len(values) + 4) * 2 * ROUNDOFF * noise
         first, last = 0, count - 1
         while first < last and sacks.heights[first] > level:
             first += 1

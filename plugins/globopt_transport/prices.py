@@ -7,9 +7,6 @@ from globopt.model import Array
 from globopt.numerics import ROUNDOFF
 from globopt_transport.flow import OPTIMAL, TINY, UNFINISHED, Flow, solve_flow
 
-EPSILON = 2 * ROUNDOFF
-"""Covers a product and the addition that follows it."""
-
 
 @borrowing
 def price_bound(cost: Array, demand: Array, slopes: Array, lower: Array, upper: Array, prices: Array) -> float:
@@ -30,7 +27,7 @@ def price_bound(cost: Array, demand: Array, slopes: Array, lower: Array, upper: 
         rate = slopes[i] - prices[i]
         part = rate * (lower[i] if rate > 0 else upper[i])
         total, magnitude = total + part, magnitude + abs(part)
-    return total - (len(demand) + len(prices) + 2) * EPSILON * magnitude
+    return total - (len(demand) + len(prices) + 2) * 2 * ROUNDOFF * magnitude
 
 
 @borrowing
@@ -54,7 +51,7 @@ def is_overloaded(cost: Array, demand: Array, lower: Array, upper: Array, member
             most += upper[i]
         else:
             least += lower[i]
-    margin = 1 + 2 * (len(demand) + len(members) + 50) * EPSILON
+    margin = 1 + 4 * (len(demand) + len(members) + 50) * ROUNDOFF
     return captive > margin * most or least > margin * contested
 
 

@@ -5,10 +5,11 @@ import numpy as np
 from globopt.compiled import compiled
 from globopt.hooks import Setup
 from globopt.model import Array
+from globopt.numerics import ROUNDOFF
 from globopt.runtime import current
 from globopt_transport.curvature import Parabolas, has_parabolas
 from globopt_transport.flow import WORK, Flow, copy_flow, shipping
-from globopt_transport.prices import EPSILON, flow_bound
+from globopt_transport.prices import flow_bound
 from globopt_transport.production import Terms, form_value, shared_secant
 from globopt_transport.rectangular import Secant, Work
 
@@ -119,7 +120,7 @@ def _probe(
                 magnitude += abs(slopes[i]) * box[1, i]
             copy_flow(base, flow)
             bound = flow_bound(cost, demand, flow, tilted, box, prices)
-            end = (limits[0] - bound + 4 * EPSILON * (magnitude + abs(bound) + pull * reach)) / pull
+            end = (limits[0] - bound + 8 * ROUNDOFF * (magnitude + abs(bound) + pull * reach)) / pull
             if end < sign * spans[side, k]:
                 spans[side, k] = sign * end
         if spans[0, k] > spans[1, k]:
@@ -132,5 +133,5 @@ def _probe(
         for i in range(len(slopes)):
             slopes[i] += (slope - old_slope) * terms.forms[k, i]
             magnitude += abs(slopes[i]) * box[1, i]
-        limits[0] += old_intercept - intercept + 4 * EPSILON * magnitude
+        limits[0] += old_intercept - intercept + 8 * ROUNDOFF * magnitude
         limits[1] += (slope - old_slope) * at

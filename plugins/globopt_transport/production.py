@@ -9,8 +9,8 @@ import numpy as np
 from globopt.bounds.separable import secant, split, value
 from globopt.compiled import borrowing
 from globopt.model import CHARGE_THRESHOLD, Array, Function, dense
+from globopt.numerics import ROUNDOFF
 from globopt_transport.flow import TINY
-from globopt_transport.prices import EPSILON
 
 _NARROW = 1e-10
 """A range counts as narrow below this share of its argument's magnitude."""
@@ -166,7 +166,7 @@ def form_ranges(forms: Array, orders: Array, box: Array, total: float, spans: Ar
                     rate = forms[k, i] - r
                     part = rate * box[0 if sign * rate > 0 else 1, i]
                     end, magnitude = end + part, magnitude + abs(part)
-                spans[side, k] = sign * max(sign * spans[side, k], sign * end - (count + 20) * EPSILON * magnitude)
+                spans[side, k] = sign * max(sign * spans[side, k], sign * end - (count + 20) * 2 * ROUNDOFF * magnitude)
 
 
 @borrowing
@@ -213,7 +213,7 @@ def linearise(terms: Terms, box: Array, spans: Array, total: float, slopes: Arra
         slopes[1, i] = slopes[0, i] + slope
         whole += intercept
         magnitude += abs(intercept) + (abs(slopes[0, i]) + abs(slope)) * box[1, i]
-    rounding = (len(terms.shared) + box.shape[1] + 2) * EPSILON * magnitude
+    rounding = (len(terms.shared) + box.shape[1] + 2) * 2 * ROUNDOFF * magnitude
     return constant - rounding, whole - rounding
 
 

@@ -7,14 +7,13 @@ import numpy as np
 
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup
 from globopt.model import Array
-from globopt.numerics import INFINITE
+from globopt.numerics import INFINITE, ROUNDOFF
 from globopt.partitions import LargestError, Rectangle
 from globopt.runtime import current
 from globopt_transport.corners import box_minorant
 from globopt_transport.flow import TINY, Flow, pack, unpack
 from globopt_transport.knapsacks import knapsacks, reduce_box, values_from_prices
 from globopt_transport.network import Network
-from globopt_transport.prices import EPSILON
 from globopt_transport.production import blame, linearise, narrow
 
 _PROGRESS = 0.9
@@ -62,7 +61,7 @@ class Work:
 
     def limit(self, row: int) -> float:
         """Return what shipping and a row of the slopes may cost at most, in a plan below the cutoff."""
-        return self.cutoff - self.constants[row] + 2 * EPSILON * (abs(self.cutoff) + abs(self.constants[row]))
+        return self.cutoff - self.constants[row] + 4 * ROUNDOFF * (abs(self.cutoff) + abs(self.constants[row]))
 
     def raise_to(self, bound: float) -> None:
         """Take a new bound, unless it is worse or NaN."""
@@ -119,7 +118,7 @@ class Secant(Relaxation):
             slopes, constant = box_minorant(production.rest, work.box, network.total)
         work.slopes[0] = slopes
         partial, whole = linearise(production.terms, work.box, work.spans, network.total, work.slopes)
-        shift = constant + production.constant - production.error - 4 * EPSILON * abs(production.constant)
+        shift = constant + production.constant - production.error - 8 * ROUNDOFF * abs(production.constant)
         work.constants = (partial + shift, whole + shift)
         current().count("flow_solves")
         bound = np.inf if whole == np.inf else network.solve(flow, work.slopes[1], work.box, self._prices)

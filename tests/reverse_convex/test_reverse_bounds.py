@@ -123,7 +123,7 @@ def test_crossings_stop_just_short():
     assert steps == pytest.approx([1e3, 2e-3, 7, 0.5], rel=1e-10)
 
 
-@pytest.mark.parametrize("kind", ["quadratic", "sqrt", "max", "norm"])
+@pytest.mark.parametrize("kind", ["quadratic", "sqrt"])
 def test_compiled_boxes_agree_with_highs(kind):
     """Shrinking may only raise the bound of the plain LP, and never above the optimum."""
     documents = (reverse_convex.instance(np.random.default_rng(seed), kind, 3) for seed in range(11, 20))

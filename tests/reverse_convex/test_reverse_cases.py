@@ -158,3 +158,29 @@ def test_family_round_trips_and_repeats():
     assert first.objective == pytest.approx(2.923488, abs=5e-6)  # SCIP 10 agrees.
     with pytest.raises(InputError, match="r <= n - m"):
         reverse_nagai(10, 12, 5)
+
+
+@pytest.mark.parametrize("kind", ["norm", "max"])
+def test_secants_leave_an_inseparable_term_to_the_general_relaxation(kind):
+    problem = ReverseConvex([1, 3], term(kind, "lb", 1), A_ub=[[1, -1]], b_ub=[0.2], bounds=(0, 2))
+    chosen, named = globopt.solve(problem), globopt.solve(problem, relaxation="secant", branching="largest-error")
+    assert chosen.method["relaxation"] == "general"
+    assert chosen.status == named.status == "optimal"
+    assert [chosen.objective, named.objective] == pytest.approx([2.6 if kind == "norm" else 3] * 2, abs=1e-5)
+
+
+def test_a_callable_beside_a_norm():
+    function = {"terms": [PythonFunction(lambda x: x @ x, "convex"), {"kind": "norm"}]}
+    problem = ReverseConvex([1, 3], [{"function": function, "lb": 2}], A_ub=[[1, -1]], b_ub=[0.2])
+    result = globopt.solve(problem, node_limit=2000)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2.6, abs=1e-5))
+
+
+@pytest.mark.parametrize("bounds", [(0, 9), (0, None)])
+@pytest.mark.parametrize("constraints", [called(lambda x: x @ x, "lb", 27), term("square", "lb", 27)])
+def test_integers(constraints, bounds):
+    """With x <= y + 2, the cheapest whole point outside the circle is (5, 3)."""
+    problem = ReverseConvex([1, 2], constraints, A_ub=[[1, -1]], b_ub=[2], bounds=bounds, integrality=1)
+    for options in ({}, {"relaxation": "secant"}):
+        result = globopt.solve(problem, node_limit=2000, **options)
+        assert (result.status, result.x.tolist()) == ("optimal", [5, 3])

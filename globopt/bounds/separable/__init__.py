@@ -4,7 +4,20 @@
 and the index k, and may be called from Python or from other kernels. Split a convex function's negative.
 """
 
+from globopt.bounds.separable.rest import Rest, plane_below
 from globopt.bounds.separable.splitting import Separable, kinks, split
 from globopt.bounds.separable.univariate import asymptote, derivative, domain, secant, shrink, value
 
-__all__ = ["Separable", "asymptote", "derivative", "domain", "kinks", "secant", "shrink", "split", "value"]
+__all__ = [
+    "Rest",
+    "Separable",
+    "asymptote",
+    "derivative",
+    "domain",
+    "kinks",
+    "plane_below",
+    "secant",
+    "shrink",
+    "split",
+    "value",
+]

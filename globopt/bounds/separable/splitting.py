@@ -16,6 +16,7 @@ from globopt.numerics import ROUNDOFF
 _VISIBLE = 1e-8
 """A constant allowance above this would take a noticeable share of a gap."""
 _ALWAYS_DENSE = 1_000_000
+_KINKED = np.array([univariate.ABS, univariate.HINGE, univariate.CHARGE])
 _KINDS = {
     "sqrt": univariate.SQRT,
     "log": univariate.LOG,
@@ -69,7 +70,7 @@ class Separable:
 def kinks(table: Array) -> Array:
     """Return a row for each form, with the values of t at which phi_k has a kink or a step; padded with NaN."""
     kinds = table[..., KIND]
-    is_kink = (table[..., WEIGHT] != 0) & np.isin(kinds, (univariate.ABS, univariate.HINGE, univariate.CHARGE))
+    is_kink = (table[..., WEIGHT] != 0) & (kinds[..., None] == _KINKED).any(axis=-1)
     arguments = np.where(kinds == univariate.CHARGE, 1.001 * CHARGE_THRESHOLD, 0.0) - table[..., SHIFT]
     return np.divide(arguments, table[..., SCALE], out=np.full(is_kink.shape, np.nan), where=is_kink)
 

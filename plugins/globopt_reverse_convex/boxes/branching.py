@@ -1,5 +1,7 @@
 """Where to cut a rectangle of forms."""
 
+from functools import cached_property
+
 import numpy as np
 
 from globopt.bounds.separable import kinks
@@ -16,8 +18,12 @@ class LargestErrorAtKinks(LargestError):
 
     def __init__(self, setup: Setup, pull: float = 0.5) -> None:
         super().__init__(setup, pull)
-        places, self._axes = kinks(setup.relaxation.lifting.curves.table), setup.relaxation.axes
-        self._kinks: Array | None = None if np.isnan(places).all() else self._axes.coordinates(places.T).T
+        self._table, self._axes = setup.relaxation.lifting.curves.table, setup.relaxation.axes
+
+    @cached_property
+    def _kinks(self) -> Array | None:
+        places = kinks(self._table)
+        return None if np.isnan(places).all() else self._axes.coordinates(places.T).T
 
     def choose(self, nodes: Nodes, sides: Array) -> tuple[Array, Array]:
         forms, positions = super().choose(nodes, sides)

@@ -8,7 +8,7 @@ from globopt.compiled import compiled
 from globopt.lp.dense import CUTOFF, INFEASIBLE, OPTIMAL, multipliers, pivots, point, reduce_ranges, replace_row, solve
 from globopt.model import Array
 from globopt_reverse_convex.boxes.lifting import Curves
-from globopt_reverse_convex.boxes.lines import blame, draw, load, squeeze
+from globopt_reverse_convex.boxes.lines import draw, load, measure_errors, squeeze
 
 _TURNS = 12
 _PROGRESS = 0.03
@@ -34,7 +34,7 @@ def _probe(state: Array, A: Array, curves: Curves, sides: Array, level: float, w
 
     An end that some LP's vertex has attained needs no LP of its own.
     """
-    cost_row, scratch, direction = sides.shape[1] - len(curves.constants) - 1, state.copy(), np.empty(A.shape[1])
+    cost_row, scratch, direction = sides.shape[1] - 2, state.copy(), np.empty(A.shape[1])
     is_open = np.empty((2, len(wanted)), np.bool_)
     for k in range(len(wanted)):
         t = point(state)[curves.targets[k]]
@@ -71,26 +71,19 @@ def _relax(
 
     The violation is inf if there is no x, and NaN if the engine failed or found no bound.
     """
-    first, count = len(A) - len(curves.constants), len(t)
-    rows, lines, box = np.empty((len(A) - first, A.shape[1])), np.empty((2, count)), np.empty((2, count))
+    count, lines, box = len(t), np.empty((2, len(t))), np.empty((2, len(t)))
     wanted, probes = np.empty(count, np.bool_), 4 if depth == 0 else 2 if depth <= _SHALLOW else 1
     best, violation = -math.inf, math.nan
     for _ in range(_TURNS):
-        draw(curves, sides, t, rows, lines)
-        for row in range(first, len(A)):
-            is_new = best == -math.inf  # A still holds the rows of another box.
-            for j in range(A.shape[1]):
-                is_new |= A[row, j] != rows[row - first, j]
-                A[row, j] = rows[row - first, j]
-            if is_new:
-                replace_row(state, A, row)
+        draw(curves, sides, A[-1], lines)
+        replace_row(state, A, len(A) - 1)
         status, bound = solve(state, A, cost, sides[0], sides[1], enough)
         _count(work, state, A)
         gain, best = bound - best, max(best, bound)
         if status != OPTIMAL:
             return best, math.inf if status in (INFEASIBLE, CUTOFF) else violation
         vertex = point(state)
-        violation = blame(curves, vertex, lines, errors)
+        violation = measure_errors(curves, vertex, lines, errors)
         for k in range(count):
             t[k] = vertex[curves.targets[k]]
             wanted[k] = depth <= _SHALLOW or errors[k] > _BLAMED * violation
@@ -119,8 +112,8 @@ def relax_all(
 ) -> tuple[Array, Array, Array]:  # fmt: skip
     """Bound each box, and shrink it in place. Return the bounds, the violations, and the work done.
 
-    `level` is the incumbent's cost'x, and a bound of `enough` closes a box. The rows of `t` come in as the
-    parents' values of the forms. They, `errors` and `x` go out as those of each LP's last point.
+    `level` is the incumbent's cost'x, and a bound of `enough` closes a box. The rows of `t`, `errors` and `x`
+    receive those of each LP's last point.
     """
     bounds, violations, work = np.empty(len(boxes)), np.empty(len(boxes)), np.zeros(3)
     for node in range(len(boxes)):

@@ -7,13 +7,14 @@ import numpy as np
 from globopt.hooks import Bounds, Relaxation, Setup, Space
 from globopt.lp import LpSolution
 from globopt.model import Array, Polytope
+from globopt.numerics import INFINITE, ROUNDOFF
 from globopt.partitions import Cone
 from globopt_reverse_convex.ceiling import cheapest, relaxed
 from globopt_reverse_convex.hulls.crossing import crossings
 from globopt_reverse_convex.hulls.excess import Excess
 from globopt_reverse_convex.hulls.frame import frame_of, single_variables
 from globopt_reverse_convex.hulls.program import HullProgram
-from globopt_reverse_convex.model import EPSILON, StandardForm
+from globopt_reverse_convex.recession import confined
 
 FAR = 1e7
 """A ray that has not crossed after this many widths of the box is cut off there."""
@@ -37,7 +38,7 @@ class ConeLp(Relaxation):
     """
 
     def __init__(self, setup: Setup) -> None:
-        self.program: StandardForm = setup.model
+        self.program = confined(setup)
         self.frame = frame = frame_of(self.program, holds_linear_part=True)
         lower, upper = frame.ranges
         self.start = frame.vertices[0] if (start := relaxed(self.program).x) is None else start
@@ -50,7 +51,7 @@ class ConeLp(Relaxation):
         self._faces = np.concatenate([np.eye(len(apex)), frame.excess.T])
         self._room = np.hstack([frame.ranges - apex, frame.argument_ranges - frame.excess.arguments(apex)])
         self._noise = (
-            8 * EPSILON * (np.abs(self._faces) @ np.abs(apex) + np.append(0 * apex, np.abs(frame.excess.offsets)))
+            16 * ROUNDOFF * (np.abs(self._faces) @ np.abs(apex) + np.append(0 * apex, np.abs(frame.excess.offsets)))
         )
         self._lp = HullProgram(self.program, self._loosened(apex), frame.M, len(apex), np.zeros((2, len(self.start))))
 
@@ -65,7 +66,7 @@ class ConeLp(Relaxation):
         rows, sides = np.zeros((2, len(rays))), np.array([[-np.inf, -np.inf], [np.inf, np.inf]])
         for row, found in enumerate(steps):
             if (found > 0).all() and (len(rays) or excess(apex[None])[0] > 0):
-                rows[row], sides[0, row] = (1 + 4 * EPSILON) / found, 1.0
+                rows[row], sides[0, row] = (1 + 8 * ROUNDOFF) / found, 1.0
         self._lp.set_region(apex, rays, 2 * most, rows, sides)
         solution = self._lp.solve(warm, self.program.level(cutoff))
         lower = float(self.program.total(solution.bound))
@@ -91,13 +92,13 @@ class ConeLp(Relaxation):
         slowest = np.array([(-rates - noise).min(axis=0, initial=np.inf), (rates - noise).min(axis=0, initial=np.inf)])
         room = np.array([-self._room[0], self._room[1]]).clip(0.0) + self._noise
         is_faced = slowest > 0
-        return float((room[is_faced] / slowest[is_faced]).min(initial=np.inf)) * (1 + 4 * EPSILON)
+        return float((room[is_faced] / slowest[is_faced]).min(initial=np.inf)) * (1 + 8 * ROUNDOFF)
 
     def _rest(self, cone: Cone, least: float, most: float) -> Array:
         """Return the ranges of the arguments where the weights sum to between `least` and `most`."""
         excess, (lower, upper) = self.frame.excess, self.frame.argument_ranges
         rates, noise = cone.rays @ excess.T.T, self._noise[len(cone.apex) :]
-        moves = np.concatenate([least * rates, min(most, 1e100) * rates])
+        moves = np.concatenate([least * rates, min(most, INFINITE) * rates])
         low, high = excess.arguments(cone.apex) + np.array([moves.min(axis=0), moves.max(axis=0)])
         low, high = low - noise - 1e-14 * np.abs(moves.min(axis=0)), high + noise + 1e-14 * np.abs(moves.max(axis=0))
         return np.array([np.where(low < -1e50, -np.inf, low), np.where(high > 1e50, np.inf, high)]).clip(lower, upper)
@@ -106,9 +107,9 @@ class ConeLp(Relaxation):
         if solution.duals is None or solution.reduced_costs is None:
             return None
         prices = solution.duals[-2:].clip(0.0)
-        floor = solution.bound - prices.sum() - 4 * EPSILON * (abs(solution.bound) + prices.sum())
+        floor = solution.bound - prices.sum() - 8 * ROUNDOFF * (abs(solution.bound) + prices.sum())
         return Minorant(
-            floor, (solution.reduced_costs[len(self.start) :].clip(0.0) + prices @ rows) * (1 - 4 * EPSILON)
+            floor, (solution.reduced_costs[len(self.start) :].clip(0.0) + prices @ rows) * (1 - 8 * ROUNDOFF)
         )
 
     def _apex(self) -> Array:

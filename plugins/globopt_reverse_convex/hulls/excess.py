@@ -7,11 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from globopt.bounds.planes import Planes
-from globopt.bounds.separable import secant, value
+from globopt.bounds.separable import plane_below, secant, value
 from globopt.compiled import compiled
 from globopt.model import Array, Polytope, Term
 from globopt.numerics import FUNCTION_ERROR, STEEP
-from globopt_reverse_convex.model import plane_below
 
 
 @dataclass(frozen=True, eq=False)

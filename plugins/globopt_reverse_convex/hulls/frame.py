@@ -6,8 +6,9 @@ import numpy as np
 
 from globopt.lp import extrema
 from globopt.model import Array, Function, Polytope, dense
+from globopt.numerics import ROUNDOFF
 from globopt_reverse_convex.hulls.excess import Excess
-from globopt_reverse_convex.model import EPSILON, StandardForm
+from globopt_reverse_convex.model import StandardForm
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ def frame_of(program: StandardForm, holds_linear_part: bool) -> Frame:
     is_free, base = polytope.lower < polytope.upper, np.clip(0.0, polytope.lower, polytope.upper)
     arguments, fixed = np.concatenate(blocks), np.where(is_free, 0.0, base)
     offsets, arguments = arguments @ fixed, arguments * is_free
-    constant = parts.constant - parts.error + parts.linear @ fixed - EPSILON * np.abs(parts.linear) @ np.abs(fixed)
+    constant = parts.constant - parts.error + parts.linear @ fixed - 2 * ROUNDOFF * np.abs(parts.linear) @ np.abs(fixed)
 
     variables, moving = np.flatnonzero(arguments.any(axis=0)), np.flatnonzero(arguments.any(axis=1))
     options = [

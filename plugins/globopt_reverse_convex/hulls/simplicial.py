@@ -8,14 +8,16 @@ import numpy as np
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Space
 from globopt.lp import ranges
 from globopt.model import Array
+from globopt.numerics import ROUNDOFF, STEEP
 from globopt.partitions import Rectangle, Simplex
-from globopt_reverse_convex.boxes.secant import secant
+from globopt_reverse_convex.boxes.secant import Secant
 from globopt_reverse_convex.ceiling import focused
 from globopt_reverse_convex.hulls.crossing import crossings
 from globopt_reverse_convex.hulls.excess import Excess
 from globopt_reverse_convex.hulls.frame import Frame, frame_of
 from globopt_reverse_convex.hulls.program import HullProgram
-from globopt_reverse_convex.model import EPSILON, StandardForm
+from globopt_reverse_convex.model import StandardForm
+from globopt_reverse_convex.recession import confined
 
 
 class Envelope(Relaxation):
@@ -39,7 +41,7 @@ class Envelope(Relaxation):
         excess, secants = self._below(vertices)
         rows = np.array([np.ones(len(vertices)), excess(vertices), secants(vertices), self._cut(excess, vertices)])
         sides = np.array([[1.0, -np.inf, -np.inf, 1.0], [1.0, 0.0, 0.0, np.inf]])
-        is_useless = ~(np.abs(rows).max(axis=1) < 1e15)
+        is_useless = ~(np.abs(rows).max(axis=1) < STEEP)
         rows[is_useless], sides[0, is_useless], sides[1, is_useless] = 0.0, -np.inf, np.inf
         self._lp.set_region(vertices[0], vertices - vertices[0], 1.0, rows, sides)
         solution = self._lp.solve(warm, program.level(cutoff))
@@ -53,7 +55,7 @@ class Envelope(Relaxation):
         """Return two concave functions below the excess on the simplex: itself as far as possible, and its secants."""
         excess = self._frame.excess
         t = excess.arguments(vertices)
-        noise = 8 * EPSILON * (np.abs(excess.T) @ np.abs(vertices).max(axis=0, initial=0.0) + np.abs(excess.offsets))
+        noise = 16 * ROUNDOFF * (np.abs(excess.T) @ np.abs(vertices).max(axis=0, initial=0.0) + np.abs(excess.offsets))
         box = np.array([t.min(axis=0) - noise, t.max(axis=0) + noise]).clip(*self._frame.argument_ranges)
         defined = excess if np.isfinite(excess(vertices)).all() else excess.lowered(vertices, box)
         return defined, excess.lowered(vertices, box, everywhere=True)
@@ -65,7 +67,7 @@ class Envelope(Relaxation):
         heights = excess(vertices)
         starts = vertices[heights.argmax()] * ones[:, None]
         steps = crossings(excess, starts, heights.max() * ones, vertices - starts, ones, 1e6 * ones)
-        return np.where((vertices != starts).any(axis=1), 1 + 4 * EPSILON, 0.0) / steps
+        return np.where((vertices != starts).any(axis=1), 1 + 8 * ROUNDOFF, 0.0) / steps
 
     def _support(self, direction: Array) -> float:
         return float(ranges(self._program.polytope, (direction @ self._frame.M)[None])[1][0])
@@ -75,7 +77,7 @@ class BoundingBoxes(Relaxation):
     """Secants on the box around each simplex, for ranges with no end: only their coordinates fit in a simplex."""
 
     def __init__(self, setup: Setup) -> None:
-        self._secant = secant(setup)
+        self._secant = Secant(setup.model, setup.abs_gap, setup.rel_gap)
         self.space, self.batch_size = self._secant.space, self._secant.batch_size
 
     def bound(self, nodes: Nodes, cutoff: float) -> Bounds:
@@ -86,6 +88,6 @@ class BoundingBoxes(Relaxation):
 
 def envelope(setup: Setup, focus: int = 1) -> Relaxation:
     """Build the relaxation. With `focus`, the first simplex covers only what local searches and secants leave open."""
-    program = focused(setup.model) if focus else setup.model
+    program = focused(confined(setup)) if focus else confined(setup)
     frame = frame_of(program, holds_linear_part=False)
     return Envelope(program, frame) if np.isfinite(frame.ranges).all() else BoundingBoxes(setup)
