@@ -87,7 +87,7 @@ class General:
         if solution.x is not None:
             t = np.clip(parts.forms @ solution.x, *box)
             results.t[index], results.errors[index] = t, parts.values(t) - slopes * t - intercepts
-            level, values = self.model.function(solution.x), t[self.model.integers]
+            level, values = float(self.model.function(solution.x)), t[self.model.integers]
             if self._rest is not None:
                 error, errors = level - solution.value - offset, results.errors[index]
                 self._rest.charge(error - errors.sum(), box[1] - box[0], self.model.upper - self.model.lower, errors)

@@ -58,7 +58,7 @@ def confined(
             raise Infeasible("no point meets the linear constraints")
         if solution.x is None:
             break
-        point = solution.x
+        point: Array | None = solution.x
         if len(integers):
             point = dive(LinearProgram(polytope, cost), rounded(polytope, integers), integers)
         if turn == 0 and (solution.ray is not None or (is_open and floor == -np.inf)):

@@ -12,7 +12,7 @@ from globopt.bounds.planes import Planes
 from globopt.bounds.separable import Separable, split
 from globopt.model import CHARGE_THRESHOLD, Array, Function, Polytope, Problem
 from globopt.numerics import FEASIBILITY
-from globopt_reverse_convex.boxes.lifting import Lifting, lift
+from globopt_reverse_convex.lifting import Lifting, lift
 
 
 @dataclass(frozen=True, eq=False)

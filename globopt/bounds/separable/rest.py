@@ -38,7 +38,8 @@ class Rest:
         self._callables, self._within_bounds = list(callables), within_bounds
         if parts.rest.terms:
             terms = Function(0.0, parts.rest.linear, terms=parts.rest.terms)
-            function = PythonFunction(terms, "concave", depends_on=terms.nonlinear_variables().tolist())
+            read = terms.nonlinear_variables().tolist()
+            function = PythonFunction(lambda x: float(terms(x)), "concave", depends_on=read)
             self._callables.append(Planes(function, polytope))
         self._forms = np.zeros(polytope.size, np.intp)
         """The form of each variable that has one."""

@@ -8,8 +8,8 @@ from globopt.bounds.separable import value
 from globopt.compiled import compiled
 from globopt.lp.dense import INFEASIBLE, OPTIMAL, point, replace_row, solve
 from globopt.model import Array
-from globopt_reverse_convex.boxes.lifting import Curves
 from globopt_reverse_convex.boxes.lines import touch
+from globopt_reverse_convex.lifting import Curves
 
 STEPS = 40
 PROGRESS = 1e-10

@@ -11,7 +11,7 @@ from globopt.bounds.separable import derivative, secant, shrink, value
 from globopt.compiled import compiled
 from globopt.model import Array
 from globopt.numerics import FUNCTION_ERROR, INFINITE, ROUNDOFF
-from globopt_reverse_convex.boxes.lifting import Curves
+from globopt_reverse_convex.lifting import Curves
 
 _NARROW = 1e-12
 """On a range this narrow against its ends, a secant's slope would be noise, or a cliff."""

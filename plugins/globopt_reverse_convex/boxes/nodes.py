@@ -7,8 +7,8 @@ import numpy as np
 from globopt.compiled import compiled
 from globopt.lp.dense import CUTOFF, INFEASIBLE, OPTIMAL, multipliers, pivots, point, reduce_ranges, replace_row, solve
 from globopt.model import Array
-from globopt_reverse_convex.boxes.lifting import Curves
 from globopt_reverse_convex.boxes.lines import draw, load, measure_errors, squeeze
+from globopt_reverse_convex.lifting import Curves
 
 _TURNS = 12
 _PROGRESS = 0.03
