@@ -76,6 +76,7 @@ class Engine:
         work, node = self.work, self.node
         node["cutoff"], node["enough"], node["tolerance"], node["depth"] = cutoff, cutoff - tolerance, tolerance, depth
         node["parent_column"], node["position"], node["parent_value"], node["parent_bound"] = start[3:]
+        node["bound"] = -math.inf  # A limit may strike before `enter` has run, and the caller reads this even then.
         enter(work, *start[:3], region, self.coordinates)
         while True:
             node["last_work"] = self.spent + _WORK_IN_A_CALL
