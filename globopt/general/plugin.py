@@ -58,6 +58,14 @@ def globopt_parts() -> list[Part]:
             shapes=boxes,
             relaxations=own,
         ),
+        Part(
+            "branching",
+            "reliability",
+            "globopt.partitions:LargestErrorEdge",
+            "The edge along the same choice, as error-edge",
+            shapes=("simplex", "cone"),
+            relaxations=own,
+        ),
         Part("heuristic", "dives", "globopt.general.relaxation:LocalSearch", "Local solves and dives", relaxations=own),
         Part(
             "relaxation",
