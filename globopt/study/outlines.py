@@ -7,7 +7,7 @@ import numpy as np
 
 from globopt.hooks import Region
 from globopt.model import Array
-from globopt.partitions import Cone, Rectangle, Simplex
+from globopt.partitions import Cone, Rectangle, Simplex, TruncatedCone
 
 
 def edges(regions: Region, seen: Array) -> Array | None:
@@ -22,6 +22,8 @@ def edges(regions: Region, seen: Array) -> Array | None:
         pairs = np.stack([ring, np.roll(ring, 1, axis=1)], axis=2)
     elif isinstance(regions, Simplex):
         pairs = regions.data[:, np.array(list(itertools.combinations(range(regions.data.shape[1]), 2)), dtype=int)]
+    elif isinstance(regions, TruncatedCone):
+        pairs = regions.vertices[:, np.array([(0, 1), (2, 3), (0, 2), (1, 3)])]
     elif isinstance(regions, Cone):
         apex = regions.apex[:, None]
         reach = 20 * np.abs(seen - apex).max(axis=1, keepdims=True)
