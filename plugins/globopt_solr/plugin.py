@@ -10,7 +10,8 @@ _SOLR, _BOXES, _LOCAL = ("solr",), ("rectangle",), ("local-search",)
 
 _FEWEST = 5  # So few variables always go to `taylor`.
 _GENERAL = tuple(
-    Method("auto", "", (), shape, "general", "error-edge", heuristic=("dives", *_LOCAL)) for shape in ("simplex", "cone")
+    Method("auto", "", (), shape, "general", "error-edge", heuristic=("dives", *_LOCAL))
+    for shape in ("simplex", "cone")
 )
 _CONES = (Method("auto", "", (), "cone", "boxed", heuristic=_LOCAL),)
 _SINGLE = Method("auto", relaxation="charnes-cooper", variants=_GENERAL)
