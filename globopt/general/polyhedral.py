@@ -51,7 +51,8 @@ class Polyhedral(_AlwaysTightening):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._ceiling, self._reserved = math.inf, 0
+        self._reserved = np.empty(0, np.int64)
+        self._ceiling = math.inf
         """The space leaves out only points that cost more than the ceiling."""
         self.batch_size *= 4  # A batch shares the cost of finding half-spaces and of splitting.
         self._box, self._kept = self._first_box(), _needed(self.engine)
@@ -110,19 +111,18 @@ class Polyhedral(_AlwaysTightening):
         return Bounds(np.minimum(lower, self._ceiling), best, split_at, errors, warm=found.warm)
 
     def _reserve(self, count: int) -> None:
-        """See that the graph ends in at least so many rows for half-spaces, and free them all."""
+        """See that the graph has at least so many rows for half-spaces, and free them all."""
         engine = self.engine
-        if count > self._reserved:
+        if (missing := count - len(self._reserved)) > 0:
             blank = Form(dict.fromkeys(engine.coordinates[self._kept].tolist(), 1.0)), -math.inf
-            engine.add_rows(engine.root, [blank] * (count - self._reserved))
-            self._reserved = count
-        upper = engine.work.graph.rows.upper
-        upper[len(upper) - self._reserved :] = math.inf
+            self._reserved = np.append(self._reserved, len(engine.work.graph.rows.roles) + np.arange(missing))
+            engine.add_rows(engine.root, [blank] * missing)
+        engine.work.graph.rows.upper[self._reserved] = math.inf
 
     def _enter(self, index: int) -> None:
-        if self._reserved:
+        if len(self._reserved):
             work = self.engine.work
-            _write_rows(work.graph.rows, work.agenda, self._normals[index], self._sides[index])
+            _write_rows(work.graph.rows, work.agenda, self._reserved, self._normals[index], self._sides[index])
 
 
 def _needed(engine: Engine) -> Array:
@@ -141,10 +141,10 @@ def _needed(engine: Engine) -> Array:
 
 
 @borrowing
-def _write_rows(rows: Rows, agenda: Agenda, normals: Array, sides: Array) -> None:
-    """Make the last rows say normals @ z <= sides, and have them propagated."""
+def _write_rows(rows: Rows, agenda: Agenda, reserved: Array, normals: Array, sides: Array) -> None:
+    """Make the reserved rows say normals @ z <= sides, and have them propagated."""
     for at in range(len(sides)):
-        row = len(rows.roles) - 1 - at
+        row = reserved[at]
         rows.upper[row] = sides[at]
         for k in range(normals.shape[1]):
             entry = rows.starts[row] + k
