@@ -4,7 +4,7 @@ import inspect
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import groupby, product
 from typing import Any
 
@@ -25,6 +25,16 @@ class Pick:
     label: str
 
     def build(self, setup: Setup) -> Any:
+        build = load(self.part.build)
+        try:
+            built = build(setup, **self._options)
+        except Unfit as error:
+            raise Unfit(f"{self.part.name} does not fit: {error}", self.part.role) from error
+        check_built(f"{self.part.role} {self.label}", self.part.role, built)
+        return built
+
+    @cached_property
+    def _options(self) -> dict[str, Any]:
         build, options = load(self.part.build), {}
         for word in self.label.split(":")[1:]:
             key, _, text = word.partition("=")
@@ -35,12 +45,7 @@ class Pick:
                 options[key] = text if isinstance(known[key].default, str) else json.loads(text) + 0
             except (ValueError, TypeError):
                 raise InputError(f"option {key} is {text!r}; expected a number", self.part.role) from None
-        try:
-            built = build(setup, **options)
-        except Unfit as error:
-            raise Unfit(f"{self.part.name} does not fit: {error}", self.part.role) from error
-        check_built(f"{self.part.role} {self.label}", self.part.role, built)
-        return built
+        return options
 
 
 @dataclass(frozen=True)

@@ -150,7 +150,7 @@ def concave_model(problem: Problem, objective: Function) -> SplitProblem:
     callables = tuple(Planes(one, problem.polytope) for one in function.callables)
     for planes in callables:
         planes.check_continuous()
-    return replace(model, callables=callables)
+    return replace(model, callables=callables) if callables else model
 
 
 def product_model(problem: Problem, factors: Affine, exponents: Array) -> SplitProblem:

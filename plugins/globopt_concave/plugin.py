@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from globopt.hooks import Family, Method, Part, hookimpl
 from globopt.model import Problem
 from globopt_concave.problems import Concave, Multiplicative
@@ -29,6 +31,7 @@ _SEPARABLE = replace(
 _PROBING = replace(_SEPARABLE, tightening=("reduced-cost", "range-lp:depth=1000", _SCALED))
 _FEW_FORMS = 6
 _HULLS = tuple(Method("auto", "", _BOTH, shape, "hull", "error-edge", heuristic=_LOCAL) for shape in _RADIAL)
+_WITH_HULLS = {method: replace(method, variants=_HULLS) for method in (_SEPARABLE, _PROBING)}
 _INSEPARABLE = replace(_SIMPLICIAL, branching="largest-error", heuristic=_LOCAL)
 _GENERAL = replace(_RECTANGULAR, relaxation="general", branching="reliability", heuristic=("dives", *_LOCAL))
 _CURVED_FACTORS = replace(_RECTANGULAR, relaxation="outer", heuristic=_LOCAL)
@@ -48,8 +51,9 @@ def _fastest(model: Any) -> Method:
     # Range LPs pay at every node for squares and for factors, but halve the speed on roots and fixed charges.
     method = _PROBING if model.is_dense and (model.in_logs or not model.function.terms) else _SEPARABLE
     # With more forms than variables, the published bounds have the smaller space.
-    suits_hull = model.is_dense and 0 < len(model.parts) <= max(_FEW_FORMS, (abs(model.parts.forms).sum(0) > 0).sum())
-    return replace(method, variants=_HULLS) if suits_hull else method
+    forms = model.parts.forms
+    is_compact = 0 < len(model.parts) <= _FEW_FORMS or 0 < len(model.parts) <= np.count_nonzero(abs(forms).sum(0))
+    return _WITH_HULLS[method] if model.is_dense and is_compact else method
 
 
 def _part(role: str, name: str, target: str, summary: str, shapes: tuple[str, ...] = (), *relaxations: str) -> Part:

@@ -73,12 +73,14 @@ class Secant(Relaxation):
         return Bounds(program.total(bounds), candidates, self.axes.coordinates(t), errors, regions, warm=warm)
 
     def _candidates(self, x: Array, bounds: Array, violations: Array, enough: float) -> Array:
-        """The kernel restarts the local search from the first candidate. The others must be nearly feasible."""
+        """Return points of open regions. The local search restarts from the first; the others are nearly feasible."""
         order = bounds.argsort(kind="stable")
+        order = order[(bounds[order] < enough) & (violations[order] < np.inf)]
         is_offered = violations[order] <= _NEARLY
-        is_offered[0] |= bounds[order[0]] < enough and violations[order[0]] < np.inf
+        is_offered[:1] = True
         candidates = np.concatenate([x[order[is_offered]], self.program.known])
-        for planes in self.program.callables:  # Rounding may have put an LP's point beside the edge of a domain.
+        for planes in self.program.callables if len(candidates) else ():
+            # Rounding may have put an LP's point beside the edge of a domain.
             candidates[:, planes.columns] = planes.lowest_near(candidates[:, planes.columns])[0]
         return candidates
 
