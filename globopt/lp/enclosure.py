@@ -28,17 +28,13 @@ def enclose(polytope: Polytope, wanted: Matrix | None = None) -> Polytope:
     A huge bound, such as 1e9, often stands for none, and every proof would lose its rounding error. So it
     is treated as infinite, and kept only where the rows imply nothing tighter.
     """
-    lower, upper, chosen = polytope.lower, polytope.upper, _mask(wanted, polytope.size)
-    if lower.min(initial=0.0) < -WIDE or upper.max(initial=0.0) > WIDE:
-        is_wide = upper > lower + WIDE
-        lowest, highest = (
-            np.where(is_wide & (lower < -WIDE), -np.inf, lower),
-            np.where(is_wide & (upper > WIDE), np.inf, upper),
-        )
-        if (lowest != lower).any() or (highest != upper).any():
-            tight = _enclosed(polytope.with_bounds(lowest, highest), chosen)
-            polytope = polytope.with_bounds(np.maximum(tight.lower, lower), np.minimum(tight.upper, upper))
-    return _enclosed(polytope, chosen)
+    lower, upper = polytope.lower, polytope.upper
+    known = np.concatenate([lower, -upper])
+    is_huge = (known < -WIDE) & (known > -np.inf)
+    if np.count_nonzero(is_huge) and (is_huge := is_huge & np.tile(upper > lower + WIDE, 2)).any():
+        tight = _enclosed(_boxed(polytope, np.where(is_huge, -np.inf, known)), wanted)
+        polytope = polytope.with_bounds(np.maximum(tight.lower, lower), np.minimum(tight.upper, upper))
+    return _enclosed(polytope, wanted)
 
 
 def _mask(wanted: Matrix | None, size: int) -> Array:
@@ -49,15 +45,15 @@ def _mask(wanted: Matrix | None, size: int) -> Array:
     return chosen
 
 
-def _enclosed(polytope: Polytope, chosen: Array) -> Polytope:
+def _enclosed(polytope: Polytope, wanted: Matrix | None) -> Polytope:
     polytope = propagate(polytope)
-    if (polytope.lower > polytope.upper).any() or (polytope.row_lower > polytope.row_upper).any():
+    if np.count_nonzero(polytope.lower > polytope.upper) or np.count_nonzero(polytope.row_lower > polytope.row_upper):
         raise Infeasible("no point meets the linear constraints")
     known = np.concatenate([polytope.lower, -polytope.upper])
     missing = known == -np.inf
-    if missing.sum() > _FEW:
-        missing &= np.tile(chosen, 2)
-    if not missing.any():
+    if np.count_nonzero(missing) > _FEW:
+        missing &= np.tile(_mask(wanted, polytope.size), 2)
+    if not np.count_nonzero(missing):
         return polytope
     estimates = _completed(polytope, known, missing)
     missing &= estimates > -np.inf

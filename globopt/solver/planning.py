@@ -79,6 +79,10 @@ class Plan:
 
     def describe(self) -> dict[str, Any]:
         """Return the result's `method`."""
+        return self._labels | {role: list(self._labels[role]) for role in ("tightening", "heuristic")}
+
+    @cached_property
+    def _labels(self) -> dict[str, Any]:
         picks = {role: getattr(self, role) for role in ROLES}
         labels = {role: p.label if isinstance(p, Pick) else [one.label for one in p] for role, p in picks.items()}
         return {"name": self.name} | labels

@@ -192,7 +192,7 @@ def _deepest(parts: Separable, lower: Array, upper: Array) -> float:
 
 
 def _over_box(parts: Separable, polytope: Polytope) -> tuple[Array, Array]:
-    if parts.columns.min(initial=0) >= 0:
+    if not np.count_nonzero(parts.columns < 0):
         return polytope.lower[parts.columns], polytope.upper[parts.columns]
     return Affine(parts.forms, np.zeros(len(parts))).over_box(polytope.lower, polytope.upper)
 
@@ -201,12 +201,12 @@ def _finished(
     function: Function, parts: Separable, polytope: Polytope, lower: Array, upper: Array, integers: Array, in_logs: bool
 ) -> SplitProblem:
     whole = polytope
-    if (polytope.upper - polytope.lower).max() > WIDE:
+    if np.count_nonzero(polytope.upper - polytope.lower > WIDE):
         polytope, lower, upper = confined(function, parts, polytope, lower, upper, integers)
     # A variable's own bounds are exact, and a root or a fixed charge feels the least overshoot.
     own = parts.columns >= 0
-    lower = np.where(own, np.maximum(lower, polytope.lower[parts.columns]), lower)
-    upper = np.where(own, np.minimum(upper, polytope.upper[parts.columns]), upper)
+    np.maximum(lower, polytope.lower[parts.columns], out=lower, where=own)
+    np.minimum(upper, polytope.upper[parts.columns], out=upper, where=own)
     forms = np.flatnonzero(np.isin(parts.columns, integers)) if len(integers) else integers
     if len(forms) and not round_inwards(lower, upper, forms):
         raise Infeasible("an integer variable has no whole value in its range")

@@ -56,8 +56,10 @@ class Results(NamedTuple):
     @classmethod
     def blank(cls, count: int, size: int, forms: int) -> "Results":
         """Return the results for nodes of which nothing is known."""
-        levels, points = _UNKNOWN.repeat(count, axis=1), np.full((2, count, forms), np.nan)
-        status, x = np.full(count, FAILED, np.int64), np.full((count, size), np.nan)
+        levels, points, x = _UNKNOWN.repeat(count, axis=1), np.empty((2, count, forms)), np.empty((count, size))
+        points.fill(np.nan)
+        x.fill(np.nan)
+        status = np.array([FAILED] * count, np.int64)
         return cls(levels[0], levels[1], status, levels[2], x, points[0], points[1], np.zeros(2, np.int64))
 
 

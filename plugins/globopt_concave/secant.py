@@ -39,9 +39,12 @@ class Secant(Relaxation):
         self._gaps = setup.abs_gap, setup.rel_gap
         self.space = Space(model.lower, model.upper, model.coordinates)
         self.backend = Compiled(model) if model.is_dense else General(model)
-        self._pseudo_costs = PseudoCosts(len(model.integers))
         if model.is_dense:
             self.batch_size = min(max(_CELLS_IN_A_BATCH // model.program.A.size, 2), _LARGEST_BATCH)
+
+    @cached_property
+    def _pseudo_costs(self) -> PseudoCosts:
+        return PseudoCosts(len(self.model.integers))
 
     def levels(self, cutoff: float) -> tuple[float, float]:
         """Return the level of the cutoff, and the one at which a bound closes its region."""
@@ -65,7 +68,7 @@ class Secant(Relaxation):
 
     def bounds(self, batch: Batch, level: float) -> Bounds:
         """Return what a batch now holds, with its points if one improves on `level`."""
-        results, best = batch.results, float(batch.results.least.min())
+        results, best = batch.results, min(batch.results.least.tolist())
         count_work(results)
         is_better = best + self.model.parts.error + _PROGRESS * abs(best) < level
         candidates, errors = results.x[results.least < level] if is_better else None, results.errors
@@ -106,11 +109,12 @@ class Reduction(Tightening):
 
     def tighten(self, nodes: Nodes, found: Bounds, cutoff: float) -> Bounds:
         level, enough = self.secant.levels(cutoff)
-        chosen = ((found.notes.results.bound < enough) & (nodes.depths <= self.depth)).nonzero()[0]
-        if cutoff == np.inf or not len(chosen):
+        known = zip(found.notes.results.bound.tolist(), nodes.depths.tolist(), strict=True)
+        chosen = [index for index, (bound, depth) in enumerate(known) if bound < enough and depth <= self.depth]
+        if cutoff == np.inf or not chosen:
             return found
         batch = found.notes.copy()
-        for index in chosen.tolist():
+        for index in chosen:
             self.narrow(batch, index, level, enough)
         return self.secant.bounds(batch, level)
 

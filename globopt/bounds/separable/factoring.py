@@ -50,7 +50,7 @@ def squares(Q: Matrix, reach: Array) -> Squares:
         capacity, rest = size * (size + 1) // 2, np.array(Q, order="C")
         places, roots = np.empty((2, capacity), np.intp), np.sqrt(np.abs(rest.diagonal()))
         found = Squares(places[0], places[1], np.empty(capacity), np.empty(size), np.zeros(size))
-        work = _Elimination(rest, roots, reach, (rest != 0).sum(axis=1))
+        work = _Elimination(rest, roots, reach, np.add.reduce(rest != 0, axis=1))
         rank, count, is_done = 0, 0, False
         while not is_done:
             current().check()

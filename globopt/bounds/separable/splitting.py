@@ -126,8 +126,8 @@ class _Sum:
         centre = np.minimum(np.maximum(self.lower, 0.0), self.upper)
         reach = np.maximum(self.upper - centre, centre - self.lower)
         rows, columns, entries, weights, curvatures = squares(Q, reach)
-        shifts, rates, extent = np.zeros(len(weights)), np.zeros(len(reach)), np.where(reach < np.inf, reach, 0.0)
-        if centre.any():
+        shifts, rates = np.zeros(len(weights)), np.zeros(len(reach))
+        if is_moved := np.count_nonzero(centre):
             precise = centre.astype(np.longdouble)
             slope = Q.astype(np.longdouble) @ precise
             self.constant, self.linear = float(self.constant - slope @ precise / 2), (self.linear + slope).astype(float)
@@ -138,6 +138,9 @@ class _Sum:
             self.error += 2 * ROUNDOFF * abs(self.constant) + float(rates @ np.abs(centre))
             rates += 2 * ROUNDOFF * np.bincount(columns, drifts[rows] * np.abs(entries), len(reach))
         self.blocks.append(_Block(rows, columns, entries, _pieces(univariate.SQUARE, weights, 1.0, shifts)))
+        if not (is_moved or np.count_nonzero(curvatures)):
+            return
+        extent = np.where(reach < np.inf, reach, 0.0)
         # The error at s = x - centre is at most curvatures @ s^2 + rates @ |s|, and |s| <= (FAR + s^2 / FAR) / 2.
         errors = (curvatures * extent + rates) * extent
         if len(far := ((extent >= FAR) & (errors > _VISIBLE)).nonzero()[0]):
