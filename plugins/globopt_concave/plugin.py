@@ -41,6 +41,8 @@ def _fastest(model: Any) -> Method:
     from globopt_concave.model import SplitProblem
 
     if not isinstance(model, SplitProblem):
+        if len(model.problem.integers) and not any(function.callables for function in model.functions):
+            return replace(_GENERAL, heuristic=("dives",))
         return _CURVED_FACTORS
     if len(model.integers) and not model.in_logs:
         from globopt_concave.choice import secants_pay
@@ -76,7 +78,7 @@ def globopt_parts() -> list[Part]:
         _part("relaxation", "revised", "simplicial:Revised", "The envelope everywhere (Nagai 4.3)", _SIMPLICES),
         _part("relaxation", "extension", "conical:Extension", "Rays extended to a level set (Tuy)", ("cone",)),
         _part("relaxation", "hull", "radial.relaxation:Hull", "Envelope and secants, tightened; option turns", _RADIAL),
-        replace(outer, problems=("multiplicative",)),
+        replace(outer, problems=("multiplicative",), integers=True),
         _part("branching", "skewed", "secant:Skewed", "The worst secant, near its bend", _BOXES, "secant"),
         _part("branching", "largest-error", "edges:WorstEdge", "The edge that errs most", _SIMPLICES, "envelope"),
         _part("tightening", "reduced-cost", "secant:ReducedCost", "Ranges from the LP's multipliers", (), "secant"),

@@ -89,3 +89,21 @@ def test_a_callable_of_many_binaries():
 def test_no_whole_point(keys):
     problem = Concave({"quadratic": -np.eye(2)}, integrality=1, **keys)
     assert globopt.solve(problem, **SECANTS).status == "infeasible"
+
+
+@pytest.mark.parametrize("is_called", [False, True])
+@pytest.mark.parametrize("sense", ["min", "max"])
+@pytest.mark.parametrize("seed", range(3))
+def test_curved_factors(seed, sense, is_called):
+    rng, sign = np.random.default_rng(seed), 1 if sense == "min" else -1
+    centre, row = rng.uniform(0, 4, 3), rng.uniform(0.5, 1.5, 3)
+    called = PythonFunction(lambda x: sign * ((x - centre) ** 2).sum(), "convex" if sign > 0 else "concave")
+    term = called if is_called else {"kind": "power", "exponent": 2, "b": -centre, "weights": sign}
+    factors = [{"constant": 1 if sign > 0 else 50, "terms": [term]}, {"constant": 9, "linear": rng.uniform(-0.5, 1, 3)}]
+    problem = Multiplicative(factors, sense=sense, A_ub=[row], b_ub=[5.3], bounds=(0, 4), integrality=1)
+    points = np.array(list(itertools.product(range(5), repeat=3)), dtype=float)
+    best = sign * (sign * problem.value(points[points @ row <= 5.3])).min()
+    result = globopt.solve(problem, node_limit=2000)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+    assert result.method["relaxation"] == ("outer" if is_called else "general")
+    assert sign * (result.bound - best) <= 1e-9 * best
