@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 from globopt.general.plugin import GENERAL
 
 if TYPE_CHECKING:
-    from globopt.general.relaxation import General, Reliability
-    from globopt.general.relaxation import LocalSearch as Dives
+    from globopt.general.relaxation import Dives, General, Reliability
 
 __all__ = ["GENERAL", "Dives", "General", "Reliability"]
 
@@ -20,4 +19,4 @@ def __getattr__(name: str) -> Any:
     """Load the parts on first use, so that listing the plugins imports no kernel."""
     if name not in __all__:
         raise AttributeError(f"module 'globopt.general' has no attribute {name!r}")
-    return getattr(import_module("globopt.general.relaxation"), "LocalSearch" if name == "Dives" else name)
+    return getattr(import_module("globopt.general.relaxation"), name)

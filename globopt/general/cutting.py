@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from globopt.errors import Infeasible
-from globopt.general.engine import LIGHT, Engine, Start
+from globopt.general.efforts import LIGHT
+from globopt.general.engine import Engine, Start
 from globopt.general.forms import Form, sum_up
 from globopt.general.gomory import gomory_cut
 from globopt.general.monomials import Monomial

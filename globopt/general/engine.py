@@ -20,13 +20,6 @@ from globopt.model import Array
 from globopt.numerics import INFINITE
 from globopt.runtime import Run, current
 
-ROOT = Effort(turns=8, rounds=5, shrinkage=0.9, tightening_share=1.0, least_score=0.0, trials=20)
-INNER = Effort(turns=3, rounds=1, shrinkage=0.8, tightening_share=0.7, least_score=0.05, trials=20)
-THOROUGH, FEW_COORDINATES = INNER._replace(tightening_share=1e9), 10
-"""With so few coordinates, linear programs for their ranges pay in every region."""
-PLAIN = Effort(turns=1, rounds=1, shrinkage=0.0, tightening_share=0.0, least_score=0.0, trials=20)
-LIGHT = Effort(turns=1, rounds=3, shrinkage=0.0, tightening_share=0.0, least_score=0.0, trials=0)
-DIVING = LIGHT._replace(rounds=0)
 _WORK_IN_A_CALL = 2e5
 """Between two looks at the clock."""
 _NO_REGION, _NO_COORDINATES = np.empty((2, 0)), np.empty(0, np.int64)

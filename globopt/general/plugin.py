@@ -66,7 +66,7 @@ def globopt_parts() -> list[Part]:
             shapes=("simplex", "cone"),
             relaxations=own,
         ),
-        Part("heuristic", "dives", "globopt.general.relaxation:LocalSearch", "Local solves and dives", relaxations=own),
+        Part("heuristic", "dives", "globopt.general.relaxation:Dives", "Local solves and dives", relaxations=own),
         Part(
             "relaxation",
             "intervals",

@@ -7,7 +7,8 @@ import numpy as np
 
 from globopt.compiled import borrowing
 from globopt.errors import Infeasible, InputError, Unfit
-from globopt.general.engine import INNER, ROOT, Engine
+from globopt.general.efforts import INNER, ROOT
+from globopt.general.engine import Engine
 from globopt.general.forms import Form
 from globopt.general.functions import Kind
 from globopt.general.graph import Rows

@@ -9,7 +9,8 @@ import numpy as np
 from globopt.errors import Infeasible, Unfit
 from globopt.general.centring import centres_of
 from globopt.general.cutting import probed, strengthened
-from globopt.general.engine import FEW_COORDINATES, INNER, LIGHT, PLAIN, ROOT, THOROUGH, Engine, Start
+from globopt.general.efforts import LIGHT, Efforts
+from globopt.general.engine import Engine, Start
 from globopt.general.functions import Kind
 from globopt.general.graph import Box, Graph
 from globopt.general.lifting import Lifting
@@ -20,7 +21,6 @@ from globopt.general.triangles import Triangles
 from globopt.general.workspace import Effort
 from globopt.hooks import Bounds, Branching, Heuristic, Nodes, Region, Relaxation, Setup, Space
 from globopt.model import Array, Model, Problem
-from globopt.numerics import WIDE
 from globopt.runtime import Stop, current
 
 _MOST_ENDLESS = 5000
@@ -28,8 +28,9 @@ _MOST_ENDLESS = 5000
 _LAST_REGIONS = 500
 """Once the gap cannot close, so many more regions are searched for a better point."""
 _REPEATS = 3
+"""How often regions with nothing to branch on are bounded again, in all."""
 _MANY_CONVEX_ATOMS = 5
-_FEW_DIMENSIONS, _FIRST_WORK = 5, 5e3
+"""With fewer, rounds of cuts converge quickly by themselves."""
 _AGAIN, _NO_SPLIT = -1.0, -2.0
 """In place of a coordinate to split: bound the region again under the next cutoff, or leave it."""
 
@@ -83,12 +84,7 @@ class General(Relaxation):
         """Whether the heuristic is in use."""
         self.advises = True
         """Whether to give `points` and `errors`, for a branching rule other than its own."""
-        widths = engine.root_region[1] - engine.root_region[0]
-        atoms = lifted.graph.atoms
-        is_quadratic = ((atoms["kind"] <= Kind.PRODUCT) | (atoms["parameter"] == 2)).all()
-        self._is_small = len(widths) <= _FEW_DIMENSIONS and bool((widths < WIDE).all()) and not is_quadratic
-        is_cheap = len(widths) <= FEW_COORDINATES and len(atoms) < 100 and not lifted.model.integers
-        self._inner = THOROUGH if is_cheap else INNER
+        self._efforts = Efforts(engine)
         known = engine.work.columns
         is_convex = (known["estimated"] & ~known["nonconvex"] > 0) & (lifted.graph.atoms["kind"] >= Kind.POWER)
         self._has_convex_atoms = np.count_nonzero(is_convex) >= _MANY_CONVEX_ATOMS
@@ -189,8 +185,7 @@ class General(Relaxation):
         return self.engine.with_tangents(start, z) if is_near and self._has_convex_atoms else start
 
     def _effort(self, depth: int) -> Effort:
-        """In a small box of few dimensions, a few splits are cheaper than tightening by LPs, but for quadratics."""
-        return PLAIN if self._is_small and self.engine.spent < _FIRST_WORK else self._inner if depth else ROOT
+        return self._efforts.at(depth)
 
     def _split(self, bound: float) -> tuple[float, float]:
         """Return the split for the engine's region. Far out on an infinite range, the search gives up."""
@@ -235,7 +230,7 @@ class Reliability(Branching):
         return type(nodes.regions)(children), origin
 
 
-class LocalSearch(Heuristic):
+class Dives(Heuristic):
     """Local solves and dives, from the root and then from regions as they are bounded."""
 
     def __init__(self, setup: Setup) -> None:

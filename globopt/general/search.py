@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from globopt.general.engine import DIVING, Engine, Start
+from globopt.general.efforts import DIVING
+from globopt.general.engine import Engine, Start
 from globopt.general.functions import Kind
 from globopt.general.graph import Graph
 from globopt.general.local import LocalSolver

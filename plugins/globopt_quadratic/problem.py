@@ -1,5 +1,8 @@
 """The problem class."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from globopt.errors import InputError
@@ -15,6 +18,10 @@ class Quadratic(Program):
     """
 
     kind = "quadratic"
+
+    def __init__(self, objective: Any, constraints: Sequence[Any] | None = None, **common: Any) -> None:
+        """`common` has the keys of every class: `A_ub`, `b_ub`, `A_eq`, `b_eq`, `bounds`, `integrality`, `sense`."""
+        super().__init__(objective, constraints, **common)
 
     def in_form(self, function: Function) -> Function:
         return _expanded(function)

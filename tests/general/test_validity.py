@@ -9,10 +9,12 @@ from hypothesis import given
 
 from globopt.general import cutting
 from globopt.general.cuts import add_cut, perspective_of
-from globopt.general.engine import INNER, LIGHT, ROOT, Engine
+from globopt.general.efforts import INNER, LIGHT, ROOT
+from globopt.general.engine import Engine
 from globopt.general.functions import Kind
 from globopt.general.graph import Role
 from globopt.general.lifting import Lifting
+from globopt.general.triangles import Triangles
 from globopt.general.workspace import CUT, Family
 from globopt.model import Expression, Model, Row
 from globopt.numerics import INFINITE, NEGLIGIBLE
@@ -187,7 +189,8 @@ def test_probing_and_the_cuts_of_the_root_keep_every_integer_point(rng):
             case.check_lp(case.points)
             for cut in [*cutting._implied_bounds(engine, implications), *cutting._gomory_cuts(engine)]:
                 check_cut(case, *cut)
-        cutting.strengthened(engine, engine.root, implications, case.lifting.monomials, INF, 1e-6)
+        triangles = Triangles(engine.work.graph, engine.root.ranges)
+        cutting.strengthened(engine, engine.root, implications, case.lifting.monomials, triangles, INF, 1e-6)
         case.check_rows()
 
 

@@ -53,13 +53,20 @@ def test_a_facility_on_a_road():
         ({"profile": "exponental"}, "did you mean 'exponential'"),
         ({"facilities": 0}, "facilities: is 0"),
         ({"radius": 1e-320}, "radius: .* at least"),
-        ({"bounds": (-1.7e308, 1.7e308)}, "no lower limit"),
-        ({"bounds": (0, None)}, "no upper limit"),
     ],
 )
 def test_bad_data_is_named(keys, message):
     with pytest.raises(globopt.InputError, match=message):
         globopt.solve(Location(**{"users": [[0, 0], [1, 1]]} | keys))
+
+
+@pytest.mark.parametrize(("bounds", "message"), [((-1.7e308, 1.7e308), "no lower"), ((0, None), "no upper")])
+def test_an_unbounded_region_is_solved_but_not_by_the_own_bound(bounds, message):
+    problem = Location([[0, 0], [3, 4]], bounds=bounds)
+    result = globopt.solve(problem)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(5))
+    with pytest.raises(globopt.InputError, match=message):
+        globopt.solve(problem, relaxation="corners")
 
 
 def test_segments_of_optimal_places_close_quickly():

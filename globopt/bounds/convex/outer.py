@@ -10,7 +10,8 @@ from globopt.bounds.convex.callables import CallableCuts
 from globopt.bounds.convex.lifting import Lifting
 from globopt.errors import Infeasible
 from globopt.general.builder import rows_of
-from globopt.general.engine import DIVING, LIGHT, Engine, Start
+from globopt.general.efforts import DIVING, LIGHT
+from globopt.general.engine import Engine, Start
 from globopt.general.forms import Form
 from globopt.general.graph import Role
 from globopt.general.workspace import CUT, Effort

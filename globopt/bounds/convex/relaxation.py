@@ -11,7 +11,7 @@ from globopt.bounds.convex.lifting import Lifting
 from globopt.bounds.convex.local import LocalSearch
 from globopt.bounds.convex.outer import Cell, Outcome, OuterApproximation
 from globopt.errors import Infeasible, InputError
-from globopt.general.engine import FEW_COORDINATES, INNER, THOROUGH
+from globopt.general.efforts import FEW_COORDINATES, INNER, THOROUGH
 from globopt.hooks import Bounds, Relaxation, Setup, Space
 from globopt.model import Array
 from globopt.partitions import Rectangle
