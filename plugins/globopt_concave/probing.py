@@ -16,6 +16,7 @@ from globopt_concave.program import DenseProblem
 WORTH_PROBING = 1e-3
 """A form is probed if its secant errs by this share of the gap."""
 
+_FEWEST, _MOST = 4, 16
 _AGAIN = 0.9
 """A form is probed again once the gap has shrunk to this share."""
 _TOUCHED = 0.05
@@ -108,16 +109,19 @@ def _probe(
 
 
 @compiled
-def _at_once(forms: int) -> int:
-    """Return how many forms are probed between two solves of the node's LP, which grow dearer with their number."""
-    return max(min(forms, 4), min(forms // 8, 16), 1)
+def _at_once(due: Array) -> int:
+    """Return how many forms to probe before the node's LP is solved again: few at first, which often suffice."""
+    probed = 0
+    for gap in due:
+        probed += int(gap < math.inf)
+    return min(max(probed // 3, _FEWEST), _MOST)
 
 
 @compiled
 def next_forms(results: Results, node: int, level: float, enough: float, due: Array) -> Array:
     """Return the forms to probe next, the worst secant first. Each is `due` below a gap, which is updated."""
     gap, errors = level - results.bound[node], results.errors[node]
-    forms, count = np.empty(_at_once(len(due)), np.int64), 0
+    forms, count = np.empty(_at_once(due), np.int64), 0
     is_open = results.bound[node] < enough and 0 < gap < math.inf and results.latest[node] > -math.inf
     while is_open and count < len(forms):
         worst, error = -1, WORTH_PROBING * gap
@@ -147,7 +151,7 @@ def narrow(
 
     It returns early, with True, if the node's LP is not settled.
     """
-    for _ in range(1 + turns // (2 * _at_once(len(due)))):
+    for _ in range(1 + turns // (2 * _at_once(due))):
         forms = next_forms(results, node, level, enough, due)
         if not len(forms) or results.status[node] != OPTIMAL:
             return False
