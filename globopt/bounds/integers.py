@@ -1,4 +1,4 @@
-"""What a relaxation on rectangles needs for integer variables. Importing it imports Numba.
+"""What a relaxation on rectangles needs for integer variables.
 
 Each of them is a coordinate of the space, and its range is rounded inwards before a region is bounded. A cut at any
 fraction then parts the whole values, so every rule for rectangles can branch on it.

@@ -31,6 +31,8 @@ _REPEATS = 3
 """How often regions with nothing to branch on are bounded again, in all."""
 _MANY_CONVEX_ATOMS = 5
 """With fewer, rounds of cuts converge quickly by themselves."""
+_SLOW_LP = 1000
+"""With so many columns the first LP may use up the time, so a point is looked for before it."""
 _AGAIN, _NO_SPLIT = -1.0, -2.0
 """In place of a coordinate to split: bound the region again under the next cutoff, or leave it."""
 
@@ -108,8 +110,12 @@ class General(Relaxation):
         if self._first is not None:
             return self._first
         self._first = engine.root
-        is_open = engine.bound(engine.root, engine.root_region, math.inf, gap, 0, LIGHT)
-        self._floor = float(node["bound"])
+        if self.searches and len(self.lifted.graph.atoms) > _SLOW_LP:
+            search.start_without_lp()
+        try:
+            is_open = engine.bound(engine.root, engine.root_region, math.inf, gap, 0, LIGHT)
+        finally:
+            self._floor = float(node["bound"])
         if node["found"] < math.inf:
             search.offer(engine.work.candidate)
         if not is_open:

@@ -109,9 +109,21 @@ class PointSearch:
         if len(self._integer_places):
             self._dive(start, region, math.inf, tolerance, 2e3 + 2 * self._engine.spent)
         elif not self.descend(point, 3e5):
-            near = np.clip(0.0, self._lower, self._upper)
-            reach = np.where(self._upper - self._lower < WIDE, math.inf, 1.0)
-            self.descend((np.maximum(self._lower, near - reach) + np.minimum(self._upper, near + 2 * reach)) / 2, 3e5)
+            self.descend(self._middle(), 3e5)
+
+    def start_without_lp(self) -> None:
+        """Try the point nearest to zero, and roundings of a local minimum that ignores integrality."""
+        self.offer(np.clip(0.0, self._lower, self._upper))
+        if (x := self._local.minimum(self._middle(), self._lower, self._upper, 1e5)) is not None:
+            self.descend(x, 5e4)
+            if self._is_whole.any():
+                self.descend(np.where(self._is_whole, np.floor(x + 0.01), x), 5e4)
+
+    def _middle(self) -> Array:
+        """Return the middle of the ranges, or a point near zero where they are huge."""
+        near = np.clip(0.0, self._lower, self._upper)
+        reach = np.where(self._upper - self._lower < WIDE, math.inf, 1.0)
+        return (np.maximum(self._lower, near - reach) + np.minimum(self._upper, near + 2 * reach)) / 2
 
     def after_region(self, start: Start, region: Array, cutoff: float, tolerance: float) -> None:
         """Search from the region that the engine has just left open, if that is due."""

@@ -144,18 +144,20 @@ class Problem(ABC):
         It is solved if this problem proves infeasible. A class that derives data from its rows overrides this.
         `rows` may confine it to the linear "equations", or to the "copies": those that others imply but for rounding.
         """
-        wider = copy(self)
-        if self.written is not None:
-            wider.written = wider_model(self.written, rows)
+        written = self.written and wider_model(self.written, rows)
         if self._model is not None:
-            wider._model = wider.written
-            vars(wider).pop("polytope", None)
-            return None if wider.written is self.written else wider
-        wider.polytope = wider_polytope(self.polytope, rows)
-        if self.constraints and rows == "all":
-            wider.constraints = tuple(map(wider_constraint, self.constraints))
-            return wider
-        return None if wider.polytope is self.polytope else wider
+            changes: dict[str, Any] = {} if written is self.written else {"_model": written}
+        else:
+            polytope = wider_polytope(self.polytope, rows)
+            changes = {} if polytope is self.polytope else {"polytope": polytope}
+            if rows == "all" and self.constraints:
+                changes |= {"polytope": polytope, "constraints": tuple(map(wider_constraint, self.constraints))}
+        if not changes:
+            return None
+        wider = copy(self)
+        vars(wider).pop("polytope", None)
+        vars(wider).update(changes, written=written)
+        return wider
 
     def tidy(self, points: Array) -> Array:
         """Return candidate points cleared of rounding noise, before they are judged."""

@@ -25,6 +25,8 @@ _MOST_WORK = 5e6
 def wider_polytope(polytope: Polytope, rows: Rows = "all") -> Polytope:
     """Return the polytope with wider rows, and the same bounds. If no row changes, it is returned itself."""
     A, lower, upper = polytope.A, polytope.row_lower, polytope.row_upper
+    if rows == "copies" and np.count_nonzero(lower == upper) < 2:
+        return polytope
     is_chosen = np.ones(len(lower), bool) if rows == "all" else lower == upper
     if rows == "copies":
         if not _may_have_copies(len(equations := is_chosen.nonzero()[0]), polytope.size):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from globopt.bounds.integers import WHOLE
 from globopt.hooks import Heuristic, Setup
 from globopt.lp import LinearProgram
 from globopt.model import Array, dense
 from globopt.runtime import current
 from globopt_solr.model import Ratios
-from globopt_solr.polytopes import WHOLE
 
 _MOST_VARIABLES = 30
 _MOST_STEPS = 12

@@ -4,13 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from globopt.bounds.integers import rounded
 from globopt.errors import Infeasible, InputError
 from globopt.lp import enclose, minima
 from globopt.model import Affine, Array, Polytope
 from globopt.numerics import NEGLIGIBLE, WIDE
 
-WHOLE = 1e-9
-"""A derived bound on an integer variable keeps a whole value that it misses by no more than this."""
 _NUDGES = (1e-21, 1e-18, 1e-15, 1e-12, 1e-9)  # Shares of the way to an inner point, which may be a big M away.
 _MOST_SHARP_ROWS = 200  # Each costs an LP.
 _FARTHEST = 1e50
@@ -83,21 +82,11 @@ def bounded(polytope: Polytope, forms: tuple[Affine, Affine], integers: Array) -
     """Return the polytope with the bounds that the ratios and the integer variables need."""
     if (is_crossed := polytope.lower > polytope.upper).any():
         raise Infeasible(f"variable {is_crossed.argmax()} has its bounds the wrong way round")
-    polytope = _rounded(polytope, integers, 0.0)
+    polytope = rounded(polytope, integers, 0.0)
     if polytope.lower.min() >= -WIDE and polytope.upper.max() <= WIDE:
         return polytope
     is_wanted = sum(np.ones(len(form)) @ abs(form.A) for form in forms) + np.bincount(integers, minlength=polytope.size)
-    polytope = _rounded(enclose(polytope, is_wanted > 0), integers, WHOLE)
+    polytope = rounded(enclose(polytope, is_wanted > 0), integers)
     if (sizes := reach(polytope)).max() > _FARTHEST:
         raise InputError(f"reaches beyond {_FARTHEST:g}; write null (None) for no bound", f"bounds[{sizes.argmax()}]")
     return polytope
-
-
-def _rounded(polytope: Polytope, integers: Array, slack: float) -> Polytope:
-    if not len(integers):
-        return polytope
-    lower, upper = polytope.lower.copy(), polytope.upper.copy()
-    lower[integers], upper[integers] = np.ceil(lower[integers] - slack), np.floor(upper[integers] + slack)
-    if (is_crossed := lower > upper).any():
-        raise Infeasible(f"variable {is_crossed.argmax()} is integer, and has no whole value in its range")
-    return polytope.with_bounds(lower, upper)

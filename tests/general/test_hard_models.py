@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import globopt
+from globopt.general import engine
+from globopt.runtime import Stop
 from globopt_nonlinear import Nonlinear
+from globopt_quadratic import Quadratic
 
 
 def solved(objective, bounds, constraints=(), **keys):
@@ -118,3 +121,16 @@ def test_a_gap_that_cannot_close_names_the_variable_to_bound():
 
 def test_a_ray_proves_a_model_unbounded():
     assert solved("y^2 * z - x", [[0, None], [0, 1], [0, 1]], ["x >= y * z"]).status == "unbounded"
+
+
+def test_a_point_is_found_before_a_large_first_lp(monkeypatch):
+    def out_of_time(*_):
+        raise Stop("time_limit")
+
+    rng = np.random.default_rng(0)
+    profits, weights = np.triu(rng.integers(1, 100, (50, 50)), 1), rng.integers(1, 50, 50)
+    keys = {"sense": "max", "A_ub": [weights], "b_ub": [400], "bounds": (0, 1), "integrality": 1}
+    monkeypatch.setattr(engine, "bound_region", out_of_time)
+    result = globopt.solve(Quadratic({"quadratic": profits + profits.T}, **keys), node_limit=1)
+    assert result.objective > 0
+    assert weights @ result.x <= 400

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from globopt.bounds.integers import WHOLE
 from globopt.compiled import borrowing, compiled
 from globopt.lp import dense
 from globopt.model import Array
 from globopt.numerics import ROUNDOFF
 from globopt_solr.envelope.estimators import DENOMINATOR, LOSS, RATIO, SHIFTED, Estimators, fit, loss, worst_errors
 from globopt_solr.model import Term
-from globopt_solr.polytopes import WHOLE
 
 ENDS = ((SHIFTED, 0), (SHIFTED, 1), (RATIO, 0), (RATIO, 0), (DENOMINATOR, 1), (RATIO, 1), (RATIO, 1), (DENOMINATOR, 0))
 """The ends to try in turn: a kind of column, and 0 for the lower end or 1 for the upper. A ratio gets two steps."""

@@ -5,12 +5,12 @@ from copy import copy
 
 import numpy as np
 
+from globopt.bounds.integers import WHOLE
 from globopt.errors import Unfit
 from globopt.hooks import Bounds, Heuristic, Nodes, Relaxation, Setup
 from globopt.model import Array
 from globopt.partitions import Rectangle
 from globopt_solr.model import Ratios
-from globopt_solr.polytopes import WHOLE
 from globopt_solr.taylor.boxes import Kernel
 
 _MOST_VARIABLES = 300
