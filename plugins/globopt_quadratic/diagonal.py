@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from globopt.bounds.integers import rounded
 from globopt.errors import Unfit
 from globopt.hooks import Bounds, Nodes, Relaxation, Setup, Space
-from globopt.model import Array, dense
-from globopt.numerics import WIDE
+from globopt.model import Array, Function, Polytope, dense
+from globopt.numerics import ROUNDOFF, WIDE
 from globopt.partitions import Rectangle
 from globopt_quadratic.mixing import RANK, bound_boxes
 from globopt_quadratic.plugin import MOST_FOR_SHIFTS
@@ -35,6 +36,9 @@ class DiagonalShift(Relaxation):
 
             polytope = ranged(problem).polytope
         cost = problem.objective if problem.sign > 0 else -problem.objective
+        if len(problem.integers):
+            polytope = rounded(polytope, problem.integers, 0.0)
+            cost = _least_at_ends(cost, polytope, problem.integers)
         self._cost, self._gaps, Q = cost, (setup.abs_gap, setup.rel_gap), cost.quadratic
         self._Q = np.zeros((size, size)) if Q is None else np.ascontiguousarray(dense(Q))
         self._ends = np.array([polytope.lower, polytope.upper])
@@ -60,3 +64,21 @@ class DiagonalShift(Relaxation):
         best = np.where(curvatures > 0, vertices, np.where(rest + curvatures * (lower + upper) / 2 > 0, lower, upper))
         is_best = (np.abs(points - best) <= 1e-10 * (upper - lower)).all(axis=-1, keepdims=True)
         return np.where(is_best, best, np.nan)
+
+
+def _least_at_ends(cost: Function, box: Polytope, integers: Array) -> Function:
+    """Return a cost that is the same at whole values, and concave along each integer. Some minimum is then whole.
+
+    The square of a variable with two values equals its secant there. One with more values must be concave as it is.
+    """
+    if cost.quadratic is None:
+        return cost
+    Q, linear = dense(cost.quadratic).copy(), cost.linear.copy()
+    convex = integers[Q.diagonal()[integers] > 0]
+    low, high, halves = box.lower[convex], box.upper[convex], Q[convex, convex] / 2
+    if (high - low > 1).any():
+        raise Unfit("an integer variable with a convex square must be binary")
+    Q[convex, convex], linear[convex] = 0.0, linear[convex] + halves * (low + high)
+    reach = np.maximum(-low, high)
+    magnitude = abs(cost.constant) + (np.abs(cost.linear[convex]) + 3 * halves * reach) @ reach
+    return Function(cost.constant - halves @ (low * high) - (len(convex) + 4) * ROUNDOFF * magnitude, linear, Q)

@@ -1,5 +1,7 @@
 """What the quadratic plugin offers."""
 
+from dataclasses import replace
+
 from globopt.hooks import Family, Heuristic, Method, Part, Setup, hookimpl
 from globopt.model import Problem
 from globopt_quadratic.problem import Quadratic
@@ -37,10 +39,11 @@ def globopt_parts() -> list[Part]:
         return Part(role, name, f"globopt_quadratic.{target}", summary, _KINDS, shapes, relaxations)
 
     general, built_in = ("general", "rlt"), "The general relaxation does this itself"
+    shifts = part("relaxation", "diagonal-shift", "diagonal:DiagonalShift", "A convex underestimator over a plain box")
     return [
         Part("relaxation", "rlt", "globopt.general:General", "The general relaxation", _KINDS, _BOXES, integers=True),
         part("relaxation", "sdp", "sdp:Sdp", "The Lagrangian dual, a semidefinite program; option variant"),
-        part("relaxation", "diagonal-shift", "diagonal:DiagonalShift", "A convex underestimator over a plain box"),
+        replace(shifts, integers=True),
         Part("branching", "reliability", "globopt.general:Reliability", "As for general", _KINDS, _BOXES, general),
         part("tightening", "reduced-cost", "rlt:BuiltIn", built_in, general),
         part("tightening", "lp-ranges", "rlt:BuiltIn", built_in, general),
