@@ -87,6 +87,8 @@ def test_the_mix_follows_the_weights_and_repeats_no_seed():
         ("bilevel-integer", 1000),  # Only the general method's own parts find a point.
         ("transport", 1030),  # Capacity is short by a rounding error.
         ("concave-callable", 5022),  # Widening every row would leave the callable's domain.
+        ("tame-concave", 2064),  # A charge's argument is zero at a bound, but for rounding.
+        ("ratio-integer", 2113),  # The polytope proves empty only once the search has begun.
         ("multiplicative", 1015),  # An equation has a rounded copy.
     ],
 )

@@ -22,6 +22,7 @@ from globopt.runtime import current
 _INCREASING = ("exp", "log", "sqrt", "max", "min", "sinh", "tanh", "arctan", "arcsinh", "erf", "floor", "ceil")
 _FEW_SQUARES = 8
 _MOST_EXPANDED = 13
+_LAST_DIGITS = 1e-13
 _REWARD_LEVEL = 1.001 * CHARGE_THRESHOLD
 """Where a fixed charge starts if it may be welcome: at the threshold itself it would not be granted."""
 
@@ -149,7 +150,9 @@ class Lifting(Builder):
             case "ceil":
                 return self.function(Kind.FLOOR, parts[0].times(-1.0)).times(-1.0)
             case "fixed-charge":
-                return self.function(Kind.STEP, parts[0], 0.0 if side > 0 else _REWARD_LEVEL)
+                # An argument that is zero but for the rounding of its own data is not charged.
+                noise = min(_LAST_DIGITS * abs(parts[0].constant), CHARGE_THRESHOLD / 2)
+                return self.function(Kind.STEP, parts[0], noise if side > 0 else _REWARD_LEVEL)
         if Kind.__members__.get(kind.upper(), Kind.VARIABLE) <= Kind.POWER:
             raise Unfit(f"the function {kind} is not supported")
         return self.function(Kind[kind.upper()], parts[0])

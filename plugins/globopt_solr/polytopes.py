@@ -35,7 +35,10 @@ class Nudger:
         sharp = np.flatnonzero(abs(G) @ reach(polytope) > WIDE * np.maximum(np.abs(h), 1.0))
         if not len(sharp):
             return None
-        vertices = minima(rescaled(polytope), G[sharp[:_MOST_SHARP_ROWS]]).points
+        try:
+            vertices = minima(rescaled(polytope), G[sharp[:_MOST_SHARP_ROWS]]).points
+        except Infeasible:  # The search will find that out for itself.
+            return None
         vertices = vertices[np.isfinite(vertices).all(axis=1)]
         return vertices.mean(axis=0) if len(vertices) else None
 
