@@ -8,6 +8,9 @@ from typing import Any
 
 from globopt.runtime import Run
 
+_runs: list[Run] = []
+"""Those of the main thread. A part may solve a problem of its own, and that must stop too."""
+
 
 @contextmanager
 def interruptible(run: Run, also_terminate: bool = False) -> Iterator[None]:
@@ -16,7 +19,8 @@ def interruptible(run: Run, also_terminate: bool = False) -> Iterator[None]:
     def request_stop(number: int, frame: object) -> None:
         if run.interrupted and number == signal.SIGINT:
             raise KeyboardInterrupt
-        run.interrupted = True
+        for each in _runs:
+            each.interrupted = True
 
     defaults: dict[int, Any] = {signal.SIGINT: signal.default_int_handler}
     if also_terminate:
@@ -26,8 +30,12 @@ def interruptible(run: Run, also_terminate: bool = False) -> Iterator[None]:
     ours = [number for number, default in defaults.items() if is_main and signal.getsignal(number) is default]
     for number in ours:
         signal.signal(number, request_stop)
+    if is_main:
+        _runs.append(run)
     try:
         yield
     finally:
+        if is_main:
+            _runs.remove(run)
         for number in ours:
             signal.signal(number, defaults[number])

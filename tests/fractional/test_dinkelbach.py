@@ -49,3 +49,19 @@ def test_no_bound_is_claimed_where_the_denominator_changes_sign():
 def test_other_curvatures_are_refused_by_name():
     with pytest.raises(globopt.Unfit, match="convex over concave"):
         globopt.solve(Fractional([{"terms": [{"kind": "sqrt"}]}], [{"linear": [1]}], bounds=(1, 2)), "dinkelbach")
+
+
+def test_ctrl_c_reaches_the_inner_solve(ctrl_c, monkeypatch):
+    solve, inner = globopt.solve, []
+
+    class Pressing(globopt.Observer):
+        def started(self, setup):
+            ctrl_c()
+
+    def watched(*arguments, **options):
+        inner.append(solve(*arguments, observers=[Pressing()], **options))
+        return inner[-1]
+
+    monkeypatch.setattr(globopt, "solve", watched)
+    assert solve(portfolio(40, 0, "max")).status == "interrupted"
+    assert [result.status for result in inner] == ["interrupted"]
