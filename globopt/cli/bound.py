@@ -11,6 +11,8 @@ from globopt.hooks.registry import catalog
 from globopt.io import jsontext
 from globopt.model.arrays import plain
 
+_NO_BOUND_OF_THEIR_OWN = ("none", "boxed")
+
 
 @click.command()
 @click.argument("file")
@@ -20,7 +22,9 @@ from globopt.model.arrays import plain
 def bound(file: str, kind: str | None, time_limit: float, as_json: bool) -> int:
     """Print the root bound and the time of every relaxation that fits the problem in FILE."""
     problem = read_problem(file, kind)
-    parts = [part for part in catalog().parts_for(problem.kind, "relaxation") if part.name != "none"]
+    parts = [
+        part for part in catalog().parts_for(problem.kind, "relaxation") if part.name not in _NO_BOUND_OF_THEIR_OWN
+    ]
     rows: list[dict[str, Any]] = []
     for name, shape in dict.fromkeys((part.name, shape) for part in parts for shape in part.shapes or ("rectangle",)):
         rows.append({"relaxation": name, "partition": shape} | _root(problem, name, shape, time_limit))
