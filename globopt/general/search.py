@@ -130,6 +130,8 @@ class PointSearch:
         engine, node = self._engine, self._engine.node
         if math.isnan(node["value"]):
             return
+        if node["column"] < 0:  # The problem may accept what auxiliary variables, such as multipliers, only just miss.
+            self.offer(engine.work.point)
         cutoff = min(cutoff, self.cost)
         share = _FIRST_SHARE if cutoff == math.inf else max(_FIRST_SHARE / (2 + self._failures), _LEAST_SHARE)
         allowance = share * (engine.spent + self._spent) - self._spent
