@@ -66,7 +66,7 @@ class Functions(Algebra):
 
     def normcdf(self, t: Expression) -> Expression:
         """Return the standard normal distribution function."""
-        return Expression(0.5).add(self.call("erf", [t.times(math.sqrt(0.5))]), 0.5)
+        return self.call("erfc", [t.times(-math.sqrt(0.5))]).times(0.5)
 
     def entr(self, t: Expression) -> Expression:
         """Return -t log t."""

@@ -147,6 +147,8 @@ class Lifting(Builder):
                 return self._norm(parts, side)
             case "log":
                 return self._logarithm(parts[0])
+            case "erfc":
+                return Form({ONE: 1.0}).add(self.function(Kind.ERF, parts[0]), -1.0)
             case "ceil":
                 return self.function(Kind.FLOOR, parts[0].times(-1.0)).times(-1.0)
             case "fixed-charge":

@@ -98,7 +98,6 @@ _COMPOSED: dict[str, Callable[[Algebra, Expression], Expression]] = {
     "log1p": lambda algebra, t: algebra.call("log", [Expression(1.0).add(t)]),
     "exp2": lambda algebra, t: algebra.call("exp", [t.times(math.log(2))]),
     "expm1": lambda algebra, t: Expression(-1.0).add(algebra.call("exp", [t])),
-    "erfc": lambda algebra, t: Expression(1.0).add(algebra.call("erf", [t]), -1.0),
     "square": lambda algebra, t: algebra.power(t, 2),
 }
 

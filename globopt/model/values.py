@@ -31,6 +31,7 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "arccosh": math.acosh,
     "arctanh": math.atanh,
     "erf": math.erf,
+    "erfc": math.erfc,  # Far out, 1 - erf would have no digits left.
     "xlogx": lambda t: t * math.log(t) if t else 0.0,
     # The argument of floor(x / 49) is x times the rounded 1 / 49. Within rounding, it counts as whole.
     "floor": lambda t: float(math.floor(t * (1 + math.copysign(FUNCTION_ERROR, t)))),

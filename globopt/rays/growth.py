@@ -164,6 +164,8 @@ def apply(kind: str, arguments: Sequence[Growth], exponent: float = 1.0) -> Grow
             return _log(u + _power(_power(u, 2.0) - one, 0.5))
         case "tanh" | "arctan" | "erf" | "arcsin" | "arctanh" | "arcsinh":
             return _rising(getattr(math, kind.replace("arc", "a")), u.share_of(), u.is_constant)
+        case "erfc":
+            return one - _rising(math.erf, u.share_of(), u.is_constant)
         case "arccos":
             return -_rising(lambda t: -math.acos(t), u.share_of(), u.is_constant)
         case "sin" | "cos":

@@ -42,7 +42,7 @@ class Operations(Algebra):
             return lambda *arguments: self.call(kind, arguments)
 
         zero, product, ratio, positive, truth = Expression(), self.product, self.ratio, self._positive, self._truth
-        log, exp, tanh, erf, xlogx = map(called, ("log", "exp", "tanh", "erf", "xlogx"))
+        log, exp, tanh, erfc, xlogx = map(called, ("log", "exp", "tanh", "erfc", "xlogx"))
         return (
             {name: called(kind) for name, kind in ({name: name for name in _CALLED_ALIKE} | _CALLED_OTHERWISE).items()}
             | dict.fromkeys(("positive", "conjugate"), lambda t: t)
@@ -66,7 +66,7 @@ class Operations(Algebra):
                 "logaddexp": lambda a, b: log(plus(exp(a), exp(b))),
                 "expit": lambda t: plus(Expression(0.5), tanh(t.times(0.5)), 0.5),
                 "logit": lambda t: minus(log(t), log(minus(ONE, t))),
-                "ndtr": lambda t: plus(Expression(0.5), erf(t.times(math.sqrt(0.5))), 0.5),
+                "ndtr": lambda t: erfc(t.times(-math.sqrt(0.5))).times(0.5),
                 "entr": lambda t: xlogx(t).times(-1.0),
                 "xlogy": lambda a, b: xlogx(a) if a is b else product(a, log(b)) if a.pieces or a.constant else zero,
                 "rel_entr": lambda a, b: minus(xlogx(a), product(a, log(b))),

@@ -73,6 +73,13 @@ def test_the_highest_power_prevails_along_an_infinite_range(objective, bounds, v
     assert_proves(solved(objective, bounds), value)
 
 
+def test_the_tail_of_erfc_keeps_its_digits():
+    assert Nonlinear("erfc(x[0])").value(np.array([[6.0]]))[0] == pytest.approx(
+        2.1519736712498913e-17, rel=1e-12, abs=0
+    )
+    assert_proves(solved("erfc(x) + x^2", [[-3, 3]]), 0.726936429)
+
+
 def test_a_fixed_charge_on_a_slack():
     charges = {"A": [[2, -2], [0, 1]], "b": [3, 2], "weights": [8.8, 1.3], "kind": "fixed-charge"}
     keys = {

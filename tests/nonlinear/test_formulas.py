@@ -46,7 +46,7 @@ def test_a_formula_means_what_it_does_in_mathematics(text, value):
 @pytest.mark.parametrize("kind", sorted(FUNCTIONS.keys() - {"product", "ratio", "power", "fixed-charge", "xlogx"}))
 def test_each_function_has_the_value_of_numpy(kind):
     t = 2.0 if kind == "arccosh" else 0.5
-    function = {"erf": math.erf, "norm": abs}.get(kind) or getattr(np, kind)
+    function = {"erf": math.erf, "erfc": math.erfc, "norm": abs}.get(kind) or getattr(np, kind)
     assert problem(f"{kind}(x)").value(POINT * 2 * t) == pytest.approx(function(t))
 
 

@@ -11,7 +11,7 @@ from globopt.study import scip
 from globopt_nonlinear import Nonlinear
 
 pytest.importorskip("pyscipopt")
-UNARY = sorted(FUNCTIONS.keys() - {"product", "ratio", "power", "fixed-charge", "erf"})
+UNARY = sorted(FUNCTIONS.keys() - {"product", "ratio", "power", "fixed-charge", "erf", "erfc"})
 
 
 @pytest.mark.parametrize(
