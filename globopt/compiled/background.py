@@ -99,6 +99,8 @@ def _kind(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         layout = "C" if value.flags.c_contiguous else "F" if value.flags.f_contiguous else "A"
         return _array, value.dtype, value.ndim, layout, value.flags.writeable
+    if isinstance(value, np.void):
+        return _record, value.dtype
     if isinstance(value, tuple):
         return _tuple, type(value), *map(_kind, value)
     if isinstance(value, Enum):
@@ -112,6 +114,10 @@ def _example(kind: Any) -> Any:
 
 def _tuple(cls: Any, *kinds: Any) -> Any:
     return tuple.__new__(cls, map(_example, kinds))
+
+
+def _record(dtype: Any) -> Any:
+    return np.zeros(1, dtype)[0]
 
 
 def _array(dtype: Any, dimensions: int, layout: str, is_writeable: bool) -> Any:

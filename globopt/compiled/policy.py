@@ -18,8 +18,8 @@ from globopt.runtime import current, off_the_clock
 
 MODES = ("auto", "always", "never")
 
-_LOADING_SECONDS = 0.15
-"""About half of what it costs to import Numba and load cached code. A spare core starts compiling at this point too."""
+_LOADING_SECONDS = 0.8
+"""About what it costs to import Numba and load cached code. A spare core starts compiling at this point too."""
 _SHARE_OF_LIMIT = 0.1
 """Loading does not count against a time limit, so no more than this share of one is spent on plain Python."""
 _ONE_CORE_SECONDS = 2.0
