@@ -15,7 +15,7 @@ from globopt.numerics import FEASIBILITY
 # A row holds within this much of its slope, and of the size of its summands, as in `Constraint.holds`.
 _PER_SLOPE, _LEAST_SLOPE, _PER_MAGNITUDE = 1e-8, 1e-4, 1e-12
 _PER_LINEAR_MAGNITUDE = 1e-11  # As in `Polytope.contains`.
-_PROMISE = 0.99 * FEASIBILITY  # Whoever checks a point adds its terms up in another order.
+PROMISE = 0.99 * FEASIBILITY  # Whoever checks a point adds its terms up in another order.
 _STEP = 1e-7  # Of the difference quotient that stands for an atom's slope. It only scales a tolerance.
 
 
@@ -53,7 +53,7 @@ def _is_feasible(model: Model, x: list[float]) -> bool:
 def _nearly_holds(row: Row, value: float, x: list[float], known: Known) -> bool:
     """The tolerance follows the row's own scale: the promised one can span much of a shifted or scaled problem."""
     side, expression = row.upper if value > row.upper else row.lower, row.expression
-    if not (excess := abs(value - side)) <= _PROMISE * max(1.0, abs(side)) or math.isinf(side):
+    if not (excess := abs(value - side)) <= PROMISE * max(1.0, abs(side)) or math.isinf(side):
         return False
     slope = sum(map(abs, expression.linear.values()))
     if excess <= _PER_SLOPE * min(slope, 1.0):

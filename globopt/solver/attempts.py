@@ -12,9 +12,8 @@ from globopt.hooks import Observer, Result
 from globopt.hooks.registry import catalog
 from globopt.io.problems import GENERAL
 from globopt.model import Array, Problem
-from globopt.model.judging import broken
+from globopt.model.judging import PROMISE, broken
 from globopt.model.widening import Rows
-from globopt.numerics import FEASIBILITY
 from globopt.runtime import Stop
 from globopt.solver.job import Job
 from globopt.solver.options import Choice, Execution, Options
@@ -24,7 +23,6 @@ _ROUNDING = 1e-9
 """A relative gap below this is left by rounding, which another method would leave too."""
 _LAST_DIGITS = 1e-14
 """What evaluating the objective again, as the user wrote it, may add to the gap."""
-_PROMISE = 0.99 * FEASIBILITY
 _WIDENED = "no point meets the constraints exactly, so they were widened by the feasibility tolerance"
 _COPIES_WIDENED = "equations that repeat others but for rounding were widened by the feasibility tolerance"
 
@@ -149,7 +147,7 @@ def _keeps_promise(exact: Problem, wider: Problem, points: Array) -> Array:
         *((c.lower, c.upper) for c in exact.constraints),
     ]
     for value, (low, high) in zip(values, sides, strict=True):
-        met &= (value >= low - _PROMISE * max(1.0, abs(low))) & (value <= high + _PROMISE * max(1.0, abs(high)))
+        met &= (value >= low - PROMISE * max(1.0, abs(low))) & (value <= high + PROMISE * max(1.0, abs(high)))
     return met
 
 
